@@ -1,0 +1,38 @@
+PYTHON ?= python3.11
+BIN := .venv/bin
+EXPORTS := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+
+.PHONY: demo test test-slow lint docs bench
+
+# The demo needs the product alone; the other targets add the tools.
+.venv/product: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
+	touch $@
+
+.venv/tools: .venv/product
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dask,postgres,dev]"
+	touch $@
+
+demo: .venv/product
+	$(BIN)/wearline demo
+
+test: .venv/tools
+	$(EXPORTS) $(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+# Needs Chromium and PostgreSQL: `apt-get install chromium postgresql`.
+test-slow: .venv/tools
+	$(EXPORTS) $(BIN)/python -m pytest -q -m slow
+
+lint: .venv/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: .venv/product
+	$(BIN)/python -m pipelines.reference docs
+
+bench: .venv/tools
+	$(EXPORTS) $(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scale

@@ -1,0 +1,151 @@
+"""Commands on one file, which need no lake and no Dagster."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pipelines.cli import options as opt
+from pipelines.cli.output import say, show, warn
+from wearline.errors import ConfigError, suggestion
+
+Readings = Annotated[Path, Argument(metavar="FILE", help="Readings: unit, time, value.")]
+BRIEF = ["unit", "point", "status", "level", "rul_p05", "rul_p50", "rul_p95", "due_p05", "due_p50", "calibration"]
+
+
+def forecast(
+    file: Readings,
+    limit: opt.Limit = None,
+    direction: opt.Direction = None,
+    events: opt.Events = None,
+    units: opt.Units = None,
+    as_of: opt.AsOf = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw paths, fits and intervals: PNG, SVG or PDF.")
+    ] = None,
+    kind: opt.KindName = None,
+    sets: opt.Sets = None,
+    unit_column: opt.UnitColumn = None,
+    time_column: opt.TimeColumn = None,
+    value_column: opt.ValueColumn = None,
+    encoding: opt.Encoding = None,
+    separator: opt.Separator = None,
+    decimal: opt.Decimal = None,
+    date_order: opt.DateOrder = None,
+    sheet: opt.Sheet = None,
+    timezone: opt.Zone = None,
+    sentinels: opt.Sentinels = None,
+) -> None:
+    """Forecast the remaining life of each unit in a file.
+
+    Example: wearline forecast cracks.csv --limit 1.6 --plot cracks.png
+    """
+    settings = opt.fleet_settings(locals())
+    from wearline.api import fleet_of
+
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise ConfigError(f"--plot: {plot} must end in .png, .svg or .pdf.")
+    fleet = fleet_of(file, as_of, events=events, units=units, **settings)
+    forecasts = fleet["rul_forecasts"]
+    if (
+        fleet.kind.name == "trend"
+        and forecasts["limit"].isna().all()
+        and not (fleet["events"]["event"] == "failure").any()
+    ):
+        raise ConfigError("Give --limit, or a limit for each unit with --units, or past failures with --events.")
+    if plot:
+        from wearline.report.paths_plot import paths_plot
+
+        from wearline.report.figures import rendered
+
+        plot.write_bytes(rendered(paths_plot(fleet), plot.suffix.lower()[1:]))
+        say(f"Wrote {plot}.")
+    show(forecasts, BRIEF)
+
+
+def backtest(
+    file: Annotated[Path | None, Argument(metavar="[FILE]", help="Readings. Without it, a fleet of the lake.")] = None,
+    fleet: opt.OneFleet = None,
+    lake: opt.LakePath = None,
+    limit: opt.Limit = None,
+    direction: opt.Direction = None,
+    events: opt.Events = None,
+    units: opt.Units = None,
+    as_of: opt.AsOf = None,
+    cases: Annotated[
+        bool, Option("--cases", help="List the blend's replayed forecasts instead of the scores.")
+    ] = False,
+    kind: opt.KindName = None,
+    sets: opt.Sets = None,
+    unit_column: opt.UnitColumn = None,
+    time_column: opt.TimeColumn = None,
+    value_column: opt.ValueColumn = None,
+    encoding: opt.Encoding = None,
+    separator: opt.Separator = None,
+    decimal: opt.Decimal = None,
+    date_order: opt.DateOrder = None,
+    sheet: opt.Sheet = None,
+    timezone: opt.Zone = None,
+    sentinels: opt.Sentinels = None,
+) -> None:
+    """Replay the forecast from earlier times, and score it against what happened.
+
+    Example: wearline backtest cracks.csv --limit 1.6
+    """
+    settings = opt.fleet_settings(locals())
+    from wearline.api import fleet_of
+
+    if file is not None and fleet is None and (file.exists() or settings or file.suffix):
+        replayed = fleet_of(file, as_of, events=events, units=units, **settings)
+    elif settings or events or units or (file and fleet):
+        raise ConfigError(
+            "A fleet is replayed with its own files and settings. Give a FILE with options, or a fleet alone."
+        )
+    else:
+        from resources.recompute import present_fleet
+
+        from resources.lake import Lake
+
+        opened = Lake.open(lake)
+        replayed = present_fleet(opened, opened.config().only(str(file) if file else fleet), as_of)
+    if not len(replayed["backtests"]):
+        warn("Nothing can be scored yet: no unit has failed, or moved clear of its noise, after three readings.")
+    show(replayed["backtest_forecasts" if cases else "backtests"])
+
+
+def inspect(
+    file: Annotated[Path, Argument(metavar="FILE")],
+    source: Annotated[str, Option("--input", metavar="NAME", help="The input that the file is for.")] = "readings",
+    fleet: Annotated[str | None, Option(metavar="NAME", help="Use this fleet's settings from the lake.")] = None,
+    lake: opt.LakePath = None,
+    kind: opt.KindName = None,
+    sets: opt.Sets = None,
+    unit_column: opt.UnitColumn = None,
+    time_column: opt.TimeColumn = None,
+    value_column: opt.ValueColumn = None,
+    encoding: opt.Encoding = None,
+    separator: opt.Separator = None,
+    decimal: opt.Decimal = None,
+    date_order: opt.DateOrder = None,
+    sheet: opt.Sheet = None,
+    timezone: opt.Zone = None,
+    sentinels: opt.Sentinels = None,
+) -> None:
+    """Show how a file is understood, and which rows are refused.
+
+    Example: wearline inspect export.csv
+    """
+    settings = opt.fleet_settings(locals())
+    from resources.lake import Lake
+    from wearline.config.lake import parse_fleet
+    from wearline.kinds import kind_named
+    from wearline.kinds.in_memory import describe_file
+
+    if fleet:
+        whole = Lake.open(lake).config()
+        settings = whole.fleets[whole.only(fleet)].model_dump(exclude_unset=True) | settings
+    config = parse_fleet(settings)
+    inputs = {each.name: each for each in kind_named(config.kind).inputs}
+    if source not in inputs:
+        raise ConfigError(f"--input: a {config.kind} fleet has no input {source!r}. {suggestion(source, inputs)}")
+    show(describe_file(file, inputs[source], config))

@@ -1,0 +1,96 @@
+"""Commands that read results."""
+
+import re
+import sys
+import webbrowser
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from pipelines.cli import options as opt
+from pipelines.cli.output import say, show
+from wearline.errors import ConfigError, LakeError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def query(lake: Path | None, text: str, parameters: list[object] | None = None) -> "pd.DataFrame":
+    import duckdb
+
+    from resources.catalog import connect, refresh_catalog
+    from resources.lake import Lake
+
+    opened = Lake.open(lake)
+    try:
+        refresh_catalog(opened)
+        with connect(opened) as connection:
+            return connection.execute(text, parameters).df()
+    except duckdb.Error as error:
+        raise LakeError(str(error)) from None
+
+
+def sql(
+    text: Annotated[str, Argument(metavar="QUERY", help="DuckDB SQL. `show tables` lists the tables.")],
+    lake: opt.LakePath = None,
+) -> None:
+    """Query the catalog.
+
+    Example: wearline sql "select * from maintenance_queue limit 10"
+    """
+    if not text.strip(" \n;"):
+        raise ConfigError('The query is empty. Try: wearline sql "show tables"')
+    show(query(lake, text))
+
+
+def export(
+    table: Annotated[str, Argument(metavar="TABLE", help="A table, a view or a query.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="Ends in .csv, .xlsx or .parquet.")],
+    fleets: opt.Fleets = None,
+    lake: opt.LakePath = None,
+) -> None:
+    """Write a table to CSV, xlsx or Parquet.
+
+    Example: wearline export maintenance_queue queue.xlsx
+    """
+    from resources.exporting import export_frame, writer_for
+
+    from resources.lake import Lake
+
+    writer_for(file)
+    text = f"SELECT * FROM {table}" if re.fullmatch(r"\w+", table) else table.rstrip("; \n")
+    if fleets:
+        frame = query(lake, f"SELECT * FROM ({text}) WHERE fleet IN ?", [Lake.open(lake).config().select(fleets)])
+    else:
+        frame = query(lake, text)
+    export_frame(frame, file)
+    say(f"Wrote {len(frame):,} rows to {file}.")
+
+
+def report(
+    fleet: Annotated[str | None, Option(metavar="NAME", help="This fleet's report instead of the overview.")] = None,
+    version: Annotated[str | None, Option(metavar="ID", help="This version's instead of the current one's.")] = None,
+    browser: Annotated[bool, Option("--open/--no-open", help="Open it in the browser, when on a terminal.")] = True,
+    lake: opt.LakePath = None,
+) -> None:
+    """Open the report, and print its path.
+
+    Example: wearline report --fleet panels
+    """
+    from resources.lake import Lake
+    from resources.reports import write_overview
+    from resources.versions import Versions
+
+    opened = Lake.open(lake)
+    config, path = opened.config(), opened.overview
+    if fleet or version:
+        versions = Versions(opened, config.only(fleet))
+        if not (chosen := versions.named(version) if version else versions.current):
+            raise LakeError(f"{versions.fleet} has no version yet. Run `wearline run` first.")
+        path = opened.report(versions.fleet, chosen)
+    else:
+        write_overview(opened, config)
+    print(path)
+    if browser and sys.stdout.isatty() and not webbrowser.open(path.as_uri()):
+        say("No browser was found. Open that file in one.")

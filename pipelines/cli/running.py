@@ -1,0 +1,155 @@
+"""Commands that run fleets."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from pipelines.cli import options as opt
+from pipelines.cli.output import say, show_step, warn
+from wearline.errors import ConfigError, LakeError
+
+if TYPE_CHECKING:
+    from resources.lake import Lake
+    from resources.refit import Request
+
+MOST_BACKFILLS = 10_000
+
+
+def run_fleets(lake: "Lake", fleets: list[str], request: "Request", force: bool = False) -> int:
+    """The exit status. One fleet's failure does not stop the others."""
+    status = 0
+    for fleet in fleets:
+        try:
+            spared = not force and request.as_of is None and _spare(lake, fleet)
+            status = max(status, 0 if spared else _run(lake, fleet, request))
+        except (LakeError, OSError) as error:
+            say(f"{fleet}: failed. {error}")
+            status = max(status, 1)
+    return status
+
+
+def _spare(lake: "Lake", fleet: str) -> bool:
+    from filelock import Timeout
+
+    from resources.upkeep import after_success, is_unchanged
+    from resources.versions import Versions
+
+    config, lock = lake.config(), lake.fleet_lock(fleet)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        say(f"{fleet}: waiting for another run to finish.")
+    with lock:
+        is_spared = config.fleets[fleet].fresh_within_days is None and is_unchanged(lake, fleet, config)
+        for warning in after_success(lake, fleet, config) if is_spared else ():
+            warn(f"{fleet}: {warning}")
+    lock.release(force=True)
+    if is_spared:
+        versions = Versions(lake, fleet)
+        say(f"{fleet}: unchanged, at version {versions.current}{' (pinned)' if versions.pinned else ''}.")
+    return is_spared
+
+
+def _run(lake: "Lake", fleet: str, request: "Request") -> int:
+    from sqlalchemy.exc import SQLAlchemyError
+
+    from pipelines.runner import run_fleet
+
+    def listen(sort: str, text: str) -> None:
+        {"step": show_step, "warning": warn, "outcome": say}[sort](f"{fleet}: {text}{'.' * (sort == 'outcome')}")
+
+    try:
+        failure = run_fleet(lake, fleet, request, listen)
+    except SQLAlchemyError as error:
+        raise LakeError(f"Dagster cannot store the run: {getattr(error, 'orig', error)}.") from None
+    if failure:
+        say(f"{fleet}: {failure.message}")
+    return 0 if failure is None else 2 if failure.is_usage else 1
+
+
+def run(
+    fleets: opt.Fleets = None,
+    as_of: opt.AsOf = None,
+    scheduler: opt.Scheduler = None,
+    force: Annotated[bool, Option("--force", help="Run the checks even if no file or setting has changed.")] = False,
+    lake: opt.LakePath = None,
+) -> None:
+    """Ingest, check, refit and publish.
+
+    Example: wearline run --fleet panels
+    """
+    from resources.lake import Lake
+    from resources.refit import Request
+
+    opened = Lake.open(lake)
+    if not (chosen := opened.config().select(fleets)):
+        raise ConfigError(f"{opened.config_path} has no fleets. Add one with `wearline add FLEET FILE --limit X`.")
+    raise Exit(run_fleets(opened, chosen, Request(as_of, True, scheduler), force))
+
+
+def backfill(
+    start: Annotated[str, Option("--from", metavar="TIME", help="The first as-of time.")],
+    end: Annotated[str, Option("--to", metavar="TIME", help="The last as-of time.")],
+    every: Annotated[str, Option(metavar="STEP", help="A number of the fleet's time units, or 12h, 7d, 2w, 1mo.")],
+    fleets: opt.Fleets = None,
+    scheduler: opt.Scheduler = None,
+    lake: opt.LakePath = None,
+) -> None:
+    """Publish the versions that earlier runs would have made. The current version stays.
+
+    Example: wearline backfill --fleet panels --from 60000 --to 100000 --every 20000
+    """
+    from resources.lake import Lake
+    from resources.refit import Request
+
+    opened = Lake.open(lake)
+    chosen, status = opened.config().select(fleets), 0
+    for time in list(_times(start, end, every)):
+        say(f"As of {time}:")
+        status = max(status, run_fleets(opened, chosen, Request(time, False, scheduler)))
+    raise Exit(status)
+
+
+def _times(start: str, end: str, every: str) -> Iterator[str]:
+    import re
+
+    import pandas as pd
+
+    from wearline.clock import to_timestamps
+    from wearline.inputs.as_of import parse_time
+
+    dated = not re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", start)
+    first, last = parse_time(start, dated, "UTC", "--from"), parse_time(end, dated, "UTC", "--to")
+    step = re.fullmatch(r"(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+) *(h|hours?|d|days?|w|weeks?|mo|months?|)", every.lower())
+    if not step or not float(step[1]) or (step[2] and not dated):
+        raise ConfigError(
+            f"--every: {every!r} is not a step. Give a positive number, or with dates 12h, 7d, 2w or 1mo."
+        )
+    size = float(step[1]) * {"h": 1 / 24, "w": 7, "m": 28}.get(step[2][:1], 1)
+    if not 0 <= (last - first) / size < MOST_BACKFILLS:
+        raise ConfigError(f"--to must not be before --from, nor more than {MOST_BACKFILLS:,} steps after it.")
+    zoned = bool(re.search(r":\d\d.*(z|[-+]\d\d:?\d*)$", start.lower()))
+    for index in range(int((last - first) / size + 1e-9) + 1):
+        if not dated:
+            yield f"{first + index * size:.15g}"
+            continue
+        origin, final, stepped = to_timestamps(pd.Series([first, last, first + index * size]).to_numpy()).round("s")
+        time = origin + pd.DateOffset(months=index * max(1, round(float(step[1])))) if step[2][:1] == "m" else stepped
+        if time <= final:
+            yield (time if zoned else time.tz_localize(None)).isoformat()
+
+
+def ui(
+    port: Annotated[int, Option(min=1, max=65535, help="The port to serve on.")] = 3000,
+    host: Annotated[str, Option(help="The address to bind. The UI has no login.")] = "127.0.0.1",
+    lake: opt.LakePath = None,
+) -> None:
+    """Serve the Dagster UI, with the schedules and sensors running.
+
+    Example: wearline ui --port 3000
+    """
+    from pipelines.server import serve
+    from resources.lake import Lake
+
+    raise Exit(serve(Lake.open(lake), host, port, say))

@@ -1,0 +1,140 @@
+"""Commands that make a lake and fill it."""
+
+import filecmp
+import shlex
+import shutil
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from pipelines.cli import options as opt
+from pipelines.cli.output import say, show
+from pipelines.cli.running import run_fleets
+from wearline.errors import ConfigError, InputError, suggestion
+
+NEAREST = """
+    SELECT fleet, unit, status, rul_p05, rul_p50, rul_p95, time_unit, due_p05 FROM maintenance_queue
+    WHERE status = 'ok' QUALIFY row_number() OVER (PARTITION BY fleet ORDER BY priority) <= 3 ORDER BY fleet, priority
+"""
+
+
+def init(
+    directory: Annotated[Path | None, Argument(metavar="DIR", help="Where to make the lake.")] = None,
+    lake: opt.LakePath = None,
+) -> None:
+    """Make an empty lake with a commented wearline.toml.
+
+    Example: wearline init plant
+    """
+    from resources.catalog import refresh_catalog
+    from resources.configuring import create_lake
+    from resources.lake import Lake
+
+    made = Lake.at(directory or lake)
+    say(
+        f"Made a lake in {made.root}."
+        if create_lake(made)
+        else f"{made.root} is a lake already, and was left as it is."
+    )
+    refresh_catalog(made)
+    say(f"Next: wearline add FLEET FILE --limit X --lake {shlex.quote(str(directory or made.root))}")
+
+
+def add(
+    fleet: Annotated[str, Argument(metavar="FLEET", help="The fleet's name, new or existing.")],
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Files or folders of readings.")],
+    limit: opt.Limit = None,
+    direction: opt.Direction = None,
+    events: opt.Events = None,
+    units: opt.Units = None,
+    source: Annotated[str, Option("--input", metavar="NAME", help="The input that FILE is for.")] = "readings",
+    time_unit: Annotated[str | None, Option(metavar="LABEL", help="A label for numeric times.")] = None,
+    schedule: Annotated[str | None, Option(metavar="CRON", help="When to refit.")] = None,
+    replace: Annotated[bool, Option("--replace", help="Overwrite a landing file of the same name.")] = False,
+    kind: opt.KindName = None,
+    sets: opt.Sets = None,
+    lake: opt.LakePath = None,
+    unit_column: opt.UnitColumn = None,
+    time_column: opt.TimeColumn = None,
+    value_column: opt.ValueColumn = None,
+    encoding: opt.Encoding = None,
+    separator: opt.Separator = None,
+    decimal: opt.Decimal = None,
+    date_order: opt.DateOrder = None,
+    sheet: opt.Sheet = None,
+    timezone: opt.Zone = None,
+    sentinels: opt.Sentinels = None,
+) -> None:
+    """Write a fleet's configuration, and copy its files into the lake.
+
+    Example: wearline add panels cracks.csv --limit 1.6 --time-unit cycles
+    """
+    settings = opt.fleet_settings(locals())
+    from resources.configuring import save_fleet, with_fleet
+    from resources.files import atomically
+    from resources.lake import Lake
+    from wearline.config.lake import parse_config
+    from wearline.kinds import kind_named
+    from wearline.kinds.in_memory import files_in
+    from wearline.readers import is_ignored, read_file
+
+    target = Lake.at(lake)
+    config = parse_config(with_fleet(target, fleet, settings)).fleets[fleet]
+    inputs = {each.name: each for each in kind_named(config.kind).inputs}
+    if source not in inputs:
+        raise ConfigError(f"--input: a {config.kind} fleet has no input {source!r}. {suggestion(source, inputs)}")
+    is_new = not target.landing(fleet).exists()
+    if is_new and config.kind == "trend" and config.limit is None and not (events or units):
+        raise ConfigError("Give --limit, or a limit for each unit with --units, or past failures with --events.")
+    copies: dict[Path, Path] = {}
+    for name, given in [(source, file) for file in files] + [("events", events), ("units", units)]:
+        for below, file in files_in(given).items() if given else ():
+            if is_ignored(below):
+                raise InputError(f"{file} is named like a hidden or temporary file, which the lake ignores. Rename it.")
+            if inputs[name].reader is None:
+                read_file(file, inputs[name], config)
+            copy = target.landing(fleet) / name / below
+            rival = copies.get(copy, copy if copy.exists() and not replace else file)
+            if not filecmp.cmp(rival, file, shallow=False):
+                raise InputError(f"{file} would overwrite {rival}, which differs. Rename it, or pass --replace.")
+            copies[copy] = file
+    save_fleet(target, fleet, {"kind": config.kind} | settings)
+    for copy, file in copies.items():
+        with atomically(copy) as draft:
+            shutil.copyfile(file, draft)
+    say(f"{fleet}: copied {len(copies):,} file{'s' * (len(copies) != 1)} into {target.landing(fleet)}.")
+    say("Next: wearline run" + (f" --lake {shlex.quote(str(lake))}" if lake else ""))
+
+
+def demo(lake: opt.LakePath = None, fleets: opt.Fleets = None) -> None:
+    """Fill a lake with the demo fleets, and run them.
+
+    Example: wearline demo --lake demo_lake
+    """
+    from resources.catalog import connect
+    from resources.configuring import create_lake, save_fleet
+    from resources.lake import Lake
+    from resources.refit import Request
+    from wearline.kinds import all_kinds
+
+    demos = {each.name: each for kind in all_kinds() for each in kind.demos}
+    for name in set(fleets or ()) - set(demos):
+        raise ConfigError(f"--fleet: there is no demo fleet {name!r}. {suggestion(name, demos)}")
+    target = Lake.at(lake)
+    create_lake(target)
+    for name in fleets or demos:
+        if name not in target.config().fleets:
+            save_fleet(target, name, demos[name].settings)
+        if not any(path.is_file() for path in target.landing(name).rglob("*")):
+            draft = target.state("demo", name)
+            shutil.rmtree(draft, ignore_errors=True)
+            demos[name].write(draft)
+            shutil.rmtree(target.landing(name), ignore_errors=True)
+            draft.rename(target.landing(name))
+    status = run_fleets(target, list(fleets or demos), Request())
+    say("\nThe running units nearest failure, with 5, 50 and 95 % quantiles of remaining life:")
+    show(connect(target).sql(NEAREST).df(), ["fleet", "unit", "rul_p05", "rul_p50", "rul_p95", "time_unit", "due_p05"])
+    say(f"Report: {target.overview}")
+    say("Lineage and schedules: wearline ui" + (f" --lake {shlex.quote(str(lake))}" if lake else ""))
+    raise Exit(status)

@@ -1,0 +1,68 @@
+"""Running a fleet's Dagster job in this process, as the command line does."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import dagster as dg
+
+from assets.publish import FOR_USER
+from pipelines.build import build_definitions
+from pipelines.jobs import job_name
+from resources.instance import dagster_home
+from resources.lake import Lake
+from resources.refit import Request
+
+Listener = Callable[[str, str], None]  # ("step", "warning" or "outcome"; the text)
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+    is_usage: bool  # the arguments or the configuration were at fault
+
+
+class _Relay(logging.Handler):
+    def __init__(self, listen: Listener) -> None:
+        super().__init__()
+        self.listen = listen
+
+    def emit(self, record: logging.LogRecord) -> None:
+        event = getattr(record, "dagster_event", None)
+        if text := getattr(record, FOR_USER, None):
+            self.listen("warning" if record.levelno >= logging.WARNING else "outcome", text)
+        elif event is not None and event.is_step_start:
+            self.listen("step", event.step_key.rpartition("__")[2])
+        elif event is not None and event.is_step_up_for_retry:
+            self.listen("warning", "A passing fault; trying again.")
+
+
+def run_fleet(lake: Lake, fleet: str, request: Request, listen: Listener) -> Failure | None:
+    @dg.logger
+    def relay(context: dg.InitLoggerContext) -> logging.Logger:
+        logger = logging.Logger("wearline", logging.DEBUG)
+        logger.addHandler(_Relay(listen))
+        return logger
+
+    job = build_definitions(lake, [fleet], {"console": relay}).resolve_job_def(job_name(fleet))
+    given: dict[str, Any] = {name: value for name, value in vars(request).items() if value is not None}
+    with dg.DagsterInstance.from_config(str(dagster_home(lake))) as instance:
+        result = job.execute_in_process(
+            run_config={"resources": {"refit": {"config": given}}, "loggers": {"console": {}}},
+            instance=instance,
+            raise_on_error=False,
+            tags={"wearline/source": "command line"},
+        )
+    failed = [check for check in result.get_asset_check_evaluations() if not check.passed]
+    for check in failed:
+        if check.asset_key.path[-1] == "backtests":
+            listen("warning", str(check.description))
+    if blocking := [str(check.description) for check in failed if check.severity == dg.AssetCheckSeverity.ERROR]:
+        return Failure("blocked, and its last good version stays current. " + " ".join(blocking), False)
+    for event in result.get_step_failure_events():
+        data = event.step_failure_data
+        if told := data.user_failure_data:
+            return Failure(f"failed. {told.description}", told.metadata["error"].value == "ConfigError")
+        return Failure(f"failed. {data.error_display_string.splitlines()[0]}", False)
+    return None if result.success else Failure(f"failed. Run {result.run_id} in the UI has the details.", False)

@@ -1,0 +1,59 @@
+"""Refits when files land, and alerts for runs that died without a word."""
+
+import json
+import time
+
+import dagster as dg
+
+from pipelines.jobs import FLEET_TAG, job_name
+from resources.lake import Lake
+from resources.upkeep import after_failure, inputs_stamp, is_unchanged
+from wearline.config.lake import identifier
+
+LOOK_EVERY_SECONDS = 10
+
+
+def landing_sensor(lake: Lake, fleet: str) -> dg.SensorDefinition:
+    @dg.sensor(
+        name=f"{identifier(fleet)}_landing",
+        job_name=job_name(fleet),
+        minimum_interval_seconds=LOOK_EVERY_SECONDS,
+        default_status=dg.DefaultSensorStatus.RUNNING,
+        description=f"Refits {fleet} when its files or settings have changed and then stayed still.",
+    )
+    def sensor(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        config = lake.config()
+        stamp, seen = inputs_stamp(lake, fleet, config), json.loads(context.cursor or "{}")
+        if seen.get("stamp") != stamp:
+            context.update_cursor(json.dumps({"stamp": stamp, "since": time.time(), "is_handled": False}))
+            return dg.SkipReason("Files have changed; waiting for them to settle.")
+        if seen["is_handled"]:
+            return dg.SkipReason("Nothing new has landed.")
+        if time.time() - seen["since"] < config.fleets[fleet].settle_seconds:
+            return dg.SkipReason("Waiting for the files to settle.")
+        context.update_cursor(json.dumps(seen | {"is_handled": True}))
+        if is_unchanged(lake, fleet, config):
+            return dg.SkipReason("Another run has taken these files.")
+        return dg.RunRequest(run_key=f"{stamp}:{seen['since']}")
+
+    return sensor
+
+
+def failure_sensor(lake: Lake) -> dg.SensorDefinition:
+    @dg.run_failure_sensor(
+        name="killed_runs",
+        default_status=dg.DefaultSensorStatus.RUNNING,
+        description="Raises the alert for a run whose process died. A step that fails raises its own.",
+    )
+    def sensor(context: dg.RunFailureSensorContext) -> None:
+        fleet, config = context.dagster_run.tags.get(FLEET_TAG), lake.config()
+        if fleet in config.fleets and not context.get_step_failure_events():
+            after_failure(
+                lake,
+                fleet,
+                config,
+                "run_failed",
+                f"Run {context.dagster_run.run_id} died: {context.failure_event.message}",
+            )
+
+    return sensor

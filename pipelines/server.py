@@ -1,0 +1,77 @@
+"""The Dagster webserver and daemon, started and stopped together."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from pipelines.build import build_definitions
+from resources.files import write_text
+from resources.instance import dagster_home
+from resources.lake import Lake
+from wearline.errors import ConfigError
+
+STOP_SECONDS = 20
+
+
+def serve(lake: Lake, host: str, port: int, say: Callable[[str], None]) -> int:
+    """Runs until interrupted, or until either process ends. Returns the exit status."""
+    build_definitions(lake)  # so that a fault in the configuration is told here, in plain words
+    try:
+        socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
+    except OSError as error:
+        raise ConfigError(f"Cannot serve on {host}:{port}: {error.strerror}. Choose another with --port.") from None
+    workspace = lake.state("workspace.yaml")
+    module = {
+        "module_name": "pipelines.definitions",
+        "location_name": "wearline",
+        "working_directory": str(lake.state()),
+    }
+    write_text(workspace, json.dumps({"load_from": [{"python_module": module}]}))
+    environment = os.environ | {
+        "DAGSTER_HOME": str(dagster_home(lake)),
+        "WEARLINE_LAKE": str(lake.root),
+        "DAGSTER_DISABLE_TELEMETRY": "1",
+    }
+    common = ["-w", str(workspace), "--log-level", "warning", "--code-server-log-level", "warning"]
+    commands = [
+        [sys.executable, "-m", "dagster_webserver", "-h", host, "-p", str(port), *common],
+        [sys.executable, "-m", "dagster.daemon", "run", *common],
+    ]
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    processes = [
+        subprocess.Popen(each, env=environment, cwd=lake.state(), stdout=sys.stderr, start_new_session=True)
+        for each in commands
+    ]
+    try:
+        announced = False
+        while all(process.poll() is None for process in processes):
+            if not announced and (announced := _is_listening(host, port)):
+                say(f"The UI is at http://{host}:{port}, and schedules and sensors are running. Ctrl-C stops them.")
+            time.sleep(0.5)
+        say("The webserver or the daemon has stopped; its messages are above.")
+        return 1
+    except KeyboardInterrupt:
+        return 0
+    finally:
+        for process in processes:
+            process.terminate()
+        for process in processes:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(STOP_SECONDS)
+            if hasattr(os, "killpg"):
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)  # the code servers that it started
+
+
+def _is_listening(host: str, port: int) -> bool:
+    try:
+        socket.create_connection(("127.0.0.1" if host == "0.0.0.0" else host, port), timeout=1).close()
+    except OSError:
+        return False
+    return True

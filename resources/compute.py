@@ -1,0 +1,75 @@
+"""Where independent pieces of work run: here, or on a Dask cluster. Either way the results come in order."""
+
+import sys
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from wearline.errors import ConfigError, WearlineError
+
+CONNECT_SECONDS, WORKER_SECONDS = 10, 60
+TASKS_AHEAD = 4  # for each worker thread; bounds the results held in memory
+
+
+class Compute:
+    def __init__(self, scheduler: str | None) -> None:
+        self.scheduler = scheduler
+        self._client: Any = None
+
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any], label: str) -> Iterator[Any]:
+        results = self._on_cluster(function, items) if self.scheduler else map(function, items)
+        return _with_progress(results, label) if sys.stderr.isatty() else results
+
+    def close(self) -> None:
+        if self._client:
+            self._client.close()
+
+    def _connect(self) -> Any:
+        if self._client is None:
+            try:
+                from distributed import Client
+            except ImportError:
+                raise ConfigError(
+                    'A scheduler needs Dask: install Wearline with its extra, `pip install ".[dask]"`.'
+                ) from None
+            try:
+                self._client = Client(self.scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+                self._client.wait_for_workers(1, timeout=WORKER_SECONDS)
+            except (OSError, ValueError) as error:
+                raise WearlineError(f"The Dask scheduler at {self.scheduler} cannot be used: {error}") from None
+        return self._client
+
+    def _on_cluster(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        pending: deque[Any] = deque()
+        ahead = 0
+        for item in items:
+            client = self._connect()
+            ahead = ahead or TASKS_AHEAD * max(1, sum(client.nthreads().values()))
+            # The task carries its data, so that the scheduler can run it again if its worker dies.
+            pending.append(client.submit(_Task(function, item), pure=False))
+            if len(pending) >= ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+class _Task:
+    """Keeps Dask from looking inside the item for tasks of its own."""
+
+    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
+        self.function, self.item = function, item
+
+    def __call__(self) -> Any:
+        return self.function(self.item)
+
+
+def _with_progress(results: Iterator[Any], label: str) -> Iterator[Any]:
+    started = time.monotonic()
+    try:
+        for done, result in enumerate(results, 1):
+            if (seconds := time.monotonic() - started) > 1:
+                sys.stderr.write(f"\r\x1b[2K  {label}: {done:,} done in {seconds:.0f} s")
+            yield result
+    finally:
+        sys.stderr.write("\r\x1b[2K")

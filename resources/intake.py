@@ -1,0 +1,101 @@
+"""A run's first half: landing files into raw tables, and raw tables into checked ones."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from resources.checking import check_input, merge_entries
+from resources.ingest import Ingested, ingest
+from resources.inspection import (
+    Verdict,
+    doubt_verdicts,
+    file_verdicts,
+    fleet_clock,
+    freshness_verdict,
+    input_verdicts,
+)
+from resources.lake import Lake
+from resources.ledger import load_ledger
+from wearline.clock import to_days
+from wearline.config import FleetConfig
+from wearline.engine.problem import Mapper
+from wearline.errors import InputError
+from wearline.inputs import FileContext
+from wearline.inputs.doubts import doubts_about
+from wearline.kinds.kind import Kind
+from wearline.readers import is_ignored
+from wearline.tables import Table
+from wearline.tables.arrow import empty_frame
+from wearline.tables.inputs import CONFLICTS, REJECTED_ROWS, SOURCE_FILES
+from wearline.tables.lake import DATA_WARNINGS
+
+
+@dataclass(frozen=True)
+class Intake:
+    tables: dict[str, pd.DataFrame]
+    verdicts: list[Verdict]
+    dated: bool
+    source_ids: list[int]
+    notices: list[str]
+
+
+def ingest_inputs(lake: Lake, fleet: str, kind: Kind, config: FleetConfig, mapper: Mapper) -> dict[str, Ingested]:
+    results: dict[str, Ingested] = {}
+    units = pd.DataFrame()
+    for source in sorted(kind.inputs, key=lambda each: each.name != "units"):
+        results[source.name] = ingest(lake, fleet, source, FileContext(config, units), mapper)
+        if source.name == "units" and any(each.reader for each in kind.inputs):
+            counted = [entry for entry in load_ledger(lake, fleet) if entry.counts]
+            units = merge_entries(lake, fleet, source, config, counted).accepted
+    return results
+
+
+def check_inputs(lake: Lake, fleet: str, kind: Kind, config: FleetConfig) -> Intake:
+    ledger = load_ledger(lake, fleet)
+    checked = {source.name: check_input(lake, fleet, source, config, ledger) for source in kind.inputs}
+    try:
+        dated = fleet_clock(ledger)
+    except InputError:  # a verdict reports it
+        dated = False
+    now = float(to_days(pd.Series([pd.Timestamp.now("UTC")]))[0])
+    primary = [source for source in kind.inputs if source.primary]
+    doubts = [
+        doubts_about(checked[s.name].accepted, s, checked["events"].accepted, now if dated else None) for s in primary
+    ]
+    tables = {name: each.accepted for name, each in checked.items()} | {
+        "rejected_rows": _joined([each.refused for each in checked.values()], REJECTED_ROWS),
+        "conflicts": _joined([each.conflicts for each in checked.values()], CONFLICTS),
+        "source_files": _joined([each.files for each in checked.values()], SOURCE_FILES),
+        "data_warnings": _joined(doubts, DATA_WARNINGS),
+    }
+    times = [
+        tables[s.name]["time"].max() for s in primary if dated and len(tables[s.name]) and "time" in tables[s.name]
+    ]
+    verdicts = [
+        *file_verdicts(kind, config, checked, ledger),
+        *input_verdicts(fleet, kind, config, checked),
+        freshness_verdict(config, max(times, default=None), ledger, now),
+        *doubt_verdicts(tables["data_warnings"]),
+    ]
+    notices = [f"{entry.shown}: {entry.warning}" for entry in ledger if entry.warning and entry.state == "present"]
+    notices += _strays(lake, fleet, kind)
+    for table, what in (("rejected_rows", "refused"), ("conflicts", "corrected by a later file")):
+        if len(tables[table]):
+            notices.append(f"{len(tables[table]):,} rows were {what}; see the table {table}.")
+    return Intake(tables, verdicts, dated, [entry.source_id for entry in ledger if entry.counts], notices)
+
+
+def _joined(frames: list[pd.DataFrame], table: Table) -> pd.DataFrame:
+    filled = [frame for frame in frames if len(frame)]
+    return pd.concat(filled, ignore_index=True) if filled else empty_frame(table)
+
+
+def _strays(lake: Lake, fleet: str, kind: Kind) -> list[str]:
+    inputs = [source.name for source in kind.inputs]
+    found = sorted(
+        path.name for path in lake.landing(fleet).glob("*") if path.name not in inputs and not is_ignored(path.name)
+    )
+    return [
+        f"landing/{fleet}/{name} is not read. Files belong in one of its folders: {', '.join(inputs)}."
+        for name in found
+    ]

@@ -1,0 +1,91 @@
+import io
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from pipelines.cli import main
+from resources.catalog import connect
+from resources.lake import Lake
+
+ROOT = Path(__file__).parent.parent
+PUBLIC_DATA = Path(os.environ.get("WEARLINE_PUBLIC_DATA", ROOT.parent / "shared" / "data" / "public"))
+
+
+@pytest.fixture(autouse=True)
+def own_environment(monkeypatch):
+    monkeypatch.delenv("DAGSTER_HOME", raising=False)
+    monkeypatch.delenv("WEARLINE_LAKE", raising=False)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+
+
+@pytest.fixture
+def public_data():
+    if not PUBLIC_DATA.is_dir():
+        pytest.skip("the public data sets are not here; set WEARLINE_PUBLIC_DATA to their folder")
+    return PUBLIC_DATA
+
+
+class Result(subprocess.CompletedProcess):
+    @property
+    def table(self):
+        assert self.returncode == 0, self.stderr
+        return pd.read_csv(
+            io.StringIO(self.stdout), dtype={"unit": str, "version": str}, keep_default_na=False, na_values=[""]
+        )
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs the command in this process, which saves the imports."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        monkeypatch.setattr(sys, "argv", ["wearline", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Result(arguments, stop.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+class Workbench:
+    """A lake in a temporary folder."""
+
+    def __init__(self, root, cli):
+        self.root, self.cli = root, cli
+        root.mkdir()
+
+    def configure(self, text):
+        (self.root / "wearline.toml").write_text(text, encoding="utf-8")
+
+    def drop(self, name, content):
+        """`name` is fleet/input/file, and `content` a frame, text or bytes."""
+        path = self.root / "landing" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        content = content.to_csv(index=False) if isinstance(content, pd.DataFrame) else content
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    def command(self, *arguments):
+        return self.cli(*arguments, "--lake", self.root)
+
+    def run(self, *arguments, status=0):
+        result = self.command("run", *arguments)
+        assert result.returncode == status, result.stderr
+        return result
+
+    def sql(self, query):
+        with connect(Lake.open(self.root)) as connection:
+            return connection.sql(query).df()
+
+    def one(self, query):
+        return self.sql(query).iloc[0, 0]
+
+
+@pytest.fixture
+def lake(tmp_path, cli):
+    return Workbench(tmp_path / "lake", cli)

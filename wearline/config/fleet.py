@@ -1,0 +1,130 @@
+"""The keys that every fleet has. A kind adds its own in a subclass of `FleetConfig`."""
+
+import codecs
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PositiveFloat
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone; use a name such as 'Europe/Berlin'") from None
+    return name
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        b"".decode(codecs.lookup(name).name)
+        "".encode(name)
+    except LookupError:
+        raise ValueError(f"{name!r} is not a text encoding; use a name such as 'cp1252'") from None
+    return name
+
+
+def _web_address(address: str) -> str:
+    if not address.startswith(("http://", "https://")):
+        raise ValueError("the address must start with http:// or https://")
+    return address
+
+
+TimeZone = Annotated[str, AfterValidator(_known_zone)]
+WebAddress = Annotated[str, AfterValidator(_web_address)]
+
+
+class Settings(BaseModel):
+    """A table of the configuration. Unknown keys are errors, and each key's docstring is its reference."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class ReadOptions(Settings):
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """The text encoding, such as `cp1252`. Detected when absent."""
+    separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    """The character between fields. Detected when absent."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. Needed only when a file leaves it open, as `1,234` does."""
+    date_order: Literal["day_first", "month_first", "year_first"] | None = None
+    """Needed only when a file leaves it open, as `01/02/2024` does."""
+    sheet: str | None = None
+    """The sheet of a workbook. Needed only when several sheets hold the columns."""
+    wide: bool | None = None
+    """Whether each column beside the time is a unit. Detected when absent."""
+    sentinels: tuple[float, ...] = ()
+    """Numbers that mean "no reading", such as -9999."""
+    good_quality: tuple[str, ...] = ("good", "ok", "192", "valid", "true")
+    """The entries of a `quality` column that accept a row, in any letter case."""
+
+
+class Covariate(Settings):
+    law: Literal["linear", "arrhenius", "power"] = "linear"
+    """How log life depends on it: in proportion, on 1/T for a temperature in °C, or on its logarithm."""
+    use: float | None = None
+    """Its value in ordinary use. `use_condition_life` then gives the life there."""
+
+
+class FleetConfig(Settings):
+    kind: str = "trend"
+    """Which inputs the fleet reads and which laws suit it."""
+    description: str = ""
+    """Shown in the report and the UI. The place to credit the data."""
+    limit: float | None = None
+    """The level at which a unit needs work. Without it, failures come from `events` alone."""
+    direction: Literal["up", "down"] = "up"
+    """Whether the indicator rises or falls to the limit."""
+    time_unit: str = "time units"
+    """A label for numeric times. Dated fleets count in days."""
+    value_unit: str = ""
+    """A label for the values."""
+    timezone: TimeZone = "UTC"
+    """The zone of the schedule, and of timestamps that state none."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """Our name for a column = its name in the files."""
+    read: ReadOptions = ReadOptions()
+    """Settles what a file leaves ambiguous."""
+    max_refused_share: float = Field(default=0.2, ge=0, le=1)
+    """A larger share of refused rows in an input blocks the fleet."""
+    allow_empty_files: bool = False
+    """Whether a file of readings may have no rows. Otherwise it blocks the fleet, as a failed export."""
+    laws: tuple[str, ...] | None = None
+    """The laws to fit. By default, all of the kind's."""
+    covariates: dict[str, Covariate] | None = None
+    """Columns of `units` that bear on life. By default every numeric one is tried, as `linear`."""
+    horizon: PositiveFloat | None = None
+    """How far ahead to look. By default ten times the longest cycle seen."""
+    probability_horizons: tuple[PositiveFloat, ...] | None = None
+    """Horizons of `failure_probabilities`. By default 30, 90 and 365 days, or round shares of the longest cycle."""
+    planning_period: PositiveFloat | None = None
+    """The period of `expected_failures`. By default 30 days, or about a tenth of the longest cycle."""
+    planning_periods: int = Field(default=12, ge=1, le=1000)
+    """How many periods `expected_failures` covers."""
+    inspection_risk: float = Field(default=0.05, ge=0.001, le=0.5)
+    """The accepted chance of failure before the next inspection."""
+    max_inspection_interval: PositiveFloat | None = None
+    """A cap on `next_inspection`."""
+
+    schedule: str | None = None
+    """When to refit, as a cron line."""
+    watch: bool = False
+    """Whether to refit when files land."""
+    settle_seconds: float = Field(default=30, ge=0)
+    """How long landed files must stay unchanged before that refit."""
+    fresh_within_days: PositiveFloat | None = None
+    """Warn when the newest reading, or on undated fleets the newest file, is older than this."""
+    action_horizon: PositiveFloat | None = None
+    """Alert when a unit's cautious remaining life is within this. By default 30 days on dated fleets."""
+    webhook: WebAddress | None = None
+    """Where to post the fleet's alerts, in place of the lake's webhook."""
+
+    def result_settings(self) -> dict[str, Any]:
+        """The settings that can change a forecast. The others may be edited without making a new version."""
+        return self.model_dump(mode="json", exclude=_OPERATIONAL, exclude_defaults=True) | {"kind": self.kind}
+
+
+_OPERATIONAL = {
+    "schedule", "watch", "settle_seconds", "fresh_within_days", "action_horizon", "webhook",
+    "max_refused_share", "allow_empty_files",
+}  # fmt: skip

@@ -1,0 +1,1 @@
+"""The one engine that every kind shares: from indicators to calibrated forecasts."""

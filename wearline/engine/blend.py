@@ -1,0 +1,203 @@
+"""From paths to forecasts: which evidence speaks for each unit, and what status it gets."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from wearline.arrays import Floats, Ints
+from wearline.clock import describe_time
+from wearline.engine.extrapolation import verdict_from_lower_levels
+from wearline.engine.forecasts import LEVELS, REPORTED, Forecasts
+from wearline.engine.history import describe, verdict_from_failures
+from wearline.engine.paths import LARGEST, Paths
+from wearline.engine.population import Pool, Population, Verdict, population_of
+from wearline.engine.problem import Problem
+from wearline.engine.snapshots import MIN_READINGS, Snapshots, take_snapshots
+from wearline.engine.state import state_of, trend_of
+from wearline.engine.survival import fit_life
+from wearline.laws import PROCESSES
+from wearline.tables.arrow import empty_frame
+from wearline.tables.forecasts import MODEL_WEIGHTS, PATH_KEY
+
+ENOUGH_FAILURES = 5  # from here on the failures alone size the interval
+HORIZON_IN_CYCLES = 10
+
+
+def forecast_paths(problem: Problem, paths: Paths, detailed: bool = False) -> Forecasts:
+    """A forecast for every current path. `detailed` adds each candidate's own, for backtests."""
+    current = np.flatnonzero(paths.table["is_current"])
+    with np.errstate(all="ignore"):
+        forecasts = _unforecast(problem, paths, current)
+        for members in paths.table.groupby("indicator").indices.values():
+            population = population_of(paths, np.asarray(members))
+            forecasts = _from_age(forecasts, population, current)
+            forecasts = _from_readings(forecasts, problem, population, current, detailed)
+    return forecasts
+
+
+def _unforecast(problem: Problem, paths: Paths, current: Ints) -> Forecasts:
+    """The rows, with the statuses that need no model."""
+    rows = paths.table.iloc[current].reset_index(drop=True)
+    age = rows["last_time"] - rows["start"]
+    longest = np.nanmax(
+        [
+            0,
+            *(paths.table["last_time"] - paths.table["start"])[~paths.table["fault"]].nlargest(1),
+            paths.table["life"].max(),
+        ]
+    )
+    table = rows[[*PATH_KEY, "limit"]].assign(
+        status="too_few_readings",
+        reason=rows["readings"].astype("str") + f" of the {MIN_READINGS} readings that a trend needs in this cycle",
+        model=pd.Series(dtype="str"),
+        calibration=pd.Series(dtype="str"),
+        time=rows["last_time"].where((rows["readings"] > 0) | (rows["cycle"] > 1) | (rows["start"] != 0)),
+        age=age,
+        level=np.nan,
+        onset_age=np.nan,
+        horizon=problem.config.horizon or HORIZON_IN_CYCLES * longest or np.nan,
+    )
+    read = np.flatnonzero(rows["readings"] > 0)
+    first = rows["first"].to_numpy()[read]
+    ended = rows["ended_at"].notna().to_numpy()
+    count = np.where(ended, rows["stop"], rows["end"])[read] - first
+    short = (count < MIN_READINGS) | (rows["outcome"] != "running").to_numpy()[read]
+    snaps = take_snapshots(paths, current[read][short], count[short])
+    table.loc[read[short], "level"] = paths.sign * np.where(snaps.count > 2, state_of(snaps).level, snaps.y[:, -1])
+    forecasts = Forecasts(table, np.full((len(table), len(LEVELS)), np.nan), empty_frame(MODEL_WEIGHTS))
+
+    def when(times: "pd.Series[float]") -> "pd.Series[str]":
+        return pd.Series([describe_time(time, problem.dated) for time in times], times.index, dtype="str")
+
+    reached = (rows["outcome"] == "limit_reached").to_numpy() & ~ended
+    back = (
+        paths.sign * (table["limit"] - table["level"])
+        > 0.25 * (table["limit"] - paths.sign * np.append(paths.value, np.nan)[rows["first"]]).abs()
+    )
+    reason = "reached the limit at " + when((rows["start"] + rows["life"])[reached])
+    reason += np.where(back[reached], ", but is now well inside it: if it was repaired, add that to `events`", "")
+    forecasts = forecasts.amended(reached, 0.0, status="limit_reached", reason=reason, calibration="observed")
+    reason = rows["ending"][ended].map({"failure": "failed at ", "removal": "removed at "}).astype("str") + when(
+        rows["ended_at"][ended]
+    )
+    reason += np.where(
+        (rows["last_time"] < np.append(problem.indicators["time"], -np.inf)[np.maximum(rows["end"] - 1, 0)])[ended]
+        & (rows["end"] > rows["first"])[ended],
+        "; later readings count once `events` has its repair or replacement",
+        "",
+    )
+    forecasts = forecasts.amended(ended, status="retired", reason=reason)
+    return forecasts.amended(
+        rows["fault"], status="error", reason=f"a time or value beyond {LARGEST:g} cannot be fitted"
+    )
+
+
+def _from_age(forecasts: Forecasts, population: Population, current: Ints) -> Forecasts:
+    """A unit with too few readings still has an age, which says something once two like it have failed."""
+    paths, members = population.paths, population.members
+    lived = members[paths.numbers("life")[members] > 0]
+    waiting = np.isin(current, members) & (paths.rows("readings")[current] < MIN_READINGS)
+    waiting &= (forecasts.table["status"] == "too_few_readings").to_numpy() & forecasts.table["time"].notna().to_numpy()
+    if paths.failed[lived].sum() < 2 or not waiting.any():
+        return forecasts
+    covariates = paths.covariates.to_numpy(float)
+    model = fit_life(paths.numbers("life")[lived], paths.failed[lived], covariates[lived])
+    quantiles = model.remaining(covariates[current[waiting]], forecasts.table["age"].to_numpy()[waiting], LEVELS)
+    reason = forecasts.table["reason"][waiting] + "; forecast from age alone"
+    return forecasts.amended(waiting, quantiles, model="age_only", calibration="life_distribution", reason=reason)
+
+
+def _from_readings(
+    forecasts: Forecasts, problem: Problem, population: Population, current: Ints, detailed: bool
+) -> Forecasts:
+    paths = population.paths
+    running = (paths.table["outcome"] == "running").to_numpy() & (paths.rows("readings") >= MIN_READINGS)
+    which = np.isin(current, population.members) & running[current]
+    if not which.any():
+        return forecasts
+    snaps = population.aimed(take_snapshots(paths, current[which]))
+    trend = trend_of(snaps)
+    pool = Pool.learnt_from([*problem.laws, *PROCESSES, *problem.candidates], population.sample)
+    predictions = pool.predict(snaps)
+
+    history = None
+    if len(population.failed) >= 2:
+        history = verdict_from_failures(population, pool, describe(population, snaps, predictions), detailed)
+    if history and history.evidence_units >= ENOUGH_FAILURES:
+        verdict = history
+    else:
+        verdict = verdict_from_lower_levels(population, pool, snaps, predictions, trend.is_rising, detailed)
+        verdict = _mixed(history, verdict) if history else verdict
+
+    aimless = np.isnan(predictions.centre).all(axis=1) & (history is None)
+    quantiles = np.where(aimless[:, None], np.nan, verdict.ratios * snaps.age[:, None])
+    lost = np.isnan(quantiles).any(axis=1) & ~aimless
+    quantiles[lost] = np.nan
+    unsupported = ~trend.is_rising & (history is None)
+    forecasts = forecasts.amended(
+        which,
+        quantiles,
+        status=np.select([lost, aimless | ~trend.is_rising], ["error", "no_trend"], "ok"),
+        reason=_reasons(snaps, lost, aimless, trend.is_rising, history is not None),
+        model=_leading_model(verdict, unsupported, aimless | lost),
+        calibration=pd.array(
+            np.where(aimless | lost, None, np.where(unsupported, "age_prior", verdict.calibration)), "str"
+        ),
+        level=paths.sign * state_of(snaps).level,
+        onset_age=trend.onset_age,
+    )
+    weights = pd.DataFrame(
+        {
+            "indicator": paths.table["indicator"].iloc[population.members[0]],
+            "model": verdict.names,
+            "sort": verdict.sorts,
+            "weight": np.nan_to_num(verdict.weights).sum(axis=0) / max(np.nansum(verdict.weights), 1e-300),
+            "error": verdict.errors,
+            "calibration": verdict.calibration,
+            "evidence_units": verdict.evidence_units,
+        }
+    )
+    candidates = dict(forecasts.candidates)
+    if verdict.candidates is not None:
+        for column, name in enumerate(verdict.names):
+            rows = candidates.setdefault(name, np.full((len(current), len(REPORTED)), np.nan))
+            rows[which] = verdict.candidates[:, column] * snaps.age[:, None]
+    return replace(
+        forecasts,
+        weights=pd.concat([forecasts.weights, weights], ignore_index=True) if len(forecasts.weights) else weights,
+        candidates=candidates,
+        # Units share the error of what was learnt: little after many failures, most of it before the first.
+        shared_error=min(0.5, 2 / (history.evidence_units + 1)) if history else 0.5,
+    )
+
+
+def _mixed(history: Verdict, lower: Verdict) -> Verdict:
+    """With two to four failures, each source of evidence has a say."""
+    share = history.evidence_units / ENOUGH_FAILURES
+    usable = np.isfinite(lower.ratios) & (lower.ratios > 0)
+    ratios = np.where(
+        usable, (history.ratios + 1e-3) ** share * (lower.ratios + 1e-3) ** (1 - share) - 1e-3, history.ratios
+    )
+    weights = share * history.weights
+    weights[:, : len(lower.names)] += (1 - share) * np.nan_to_num(lower.weights)
+    ratios = np.maximum.accumulate(np.maximum(ratios, 0), axis=1)
+    return replace(history, ratios=ratios, weights=weights, calibration="few_failures")
+
+
+def _leading_model(verdict: Verdict, unsupported: Floats, absent: Floats) -> "pd.api.extensions.ExtensionArray":
+    leading = np.array(verdict.names, object)[np.nan_to_num(verdict.weights).argmax(axis=1)]
+    return pd.array(np.where(absent, None, np.where(unsupported, "age_only", leading)), "str")
+
+
+def _reasons(
+    snaps: Snapshots, lost: Floats, aimless: Floats, rising: Floats, has_history: bool
+) -> "pd.api.extensions.ExtensionArray":
+    flat = "no significant movement towards the limit; "
+    reason = np.full(len(snaps), None, object)
+    reason[~rising] = flat + (
+        "the forecast rests on the fleet's failures" if has_history else "the forecast rests on age alone"
+    )
+    reason[aimless] = "there is no limit, and no failure in `events` to learn one from"
+    reason[lost] = "no candidate gave a finite forecast from these readings"
+    return pd.array(reason, "str")

@@ -1,0 +1,73 @@
+"""Splitting each unit's record into cycles by its events."""
+
+import numpy as np
+import pandas as pd
+
+from wearline.arrays import run_starts, sortable
+from wearline.engine import ragged
+from wearline.engine.problem import Problem
+from wearline.tables.inputs import ENDINGS, RESTARTS
+
+SERIES = ["unit", "point", "indicator"]
+
+
+def split_into_cycles(problem: Problem) -> pd.DataFrame:
+    """One row for each path, with its rows `first:end` of the indicators. Every known unit has at least one."""
+    time = problem.indicators["time"].to_numpy(float)
+    events = problem.events.astype({"unit": "str", "event": "str"})[["unit", "time", "event"]]
+    series = _series(problem)
+    first_reading = pd.Series(np.append(time, np.nan)[series["first"]]).where(series["end"] > series["first"])
+    cycles = _cycles(first_reading.groupby(series["unit"]).min(), events, problem)
+    paths = series.merge(cycles, on="unit")
+
+    first, end = paths["first"].to_numpy(), paths["end"].to_numpy()
+    # A reading at the moment of a restart opens the new cycle, unless the old one ended in that same moment.
+    closes = (paths["ended_at"] == paths["next_start"]).to_numpy()
+    stop = ragged.search(time, first, end, paths["next_start"].to_numpy(), closes)
+    follows = paths["cycle"].to_numpy() > 1
+    return paths.assign(first=np.where(follows, np.roll(stop, 1), first), end=stop)
+
+
+def _series(problem: Problem) -> pd.DataFrame:
+    rows = problem.indicators
+    first = np.flatnonzero(run_starts([sortable(rows[name]) for name in SERIES]))
+    series = rows[SERIES].iloc[first].astype("str").assign(first=first, end=np.append(first, len(rows))[1:])
+    known = pd.Index(pd.concat([problem.events["unit"].astype("str"), problem.units["unit"].astype("str")]))
+    indicator = series["indicator"].min() if len(series) else "value"
+    unread = pd.DataFrame({"unit": known.unique().difference(pd.Index(series["unit"]))})
+    unread = unread.assign(point="", indicator=indicator, first=len(rows), end=len(rows))
+    return pd.concat([series, unread], ignore_index=True) if len(unread) else series.reset_index(drop=True)
+
+
+def _cycles(first_reading: "pd.Series[float]", events: pd.DataFrame, problem: Problem) -> pd.DataFrame:
+    start = first_reading if _times_are_no_ages(problem) else first_reading.fillna(0).clip(upper=0)
+    if "in_service" in problem.units:
+        stated = problem.units.astype({"unit": "str"}).set_index("unit")["in_service"].reindex(start.index)
+        start = np.fmin(stated.astype(float), first_reading).where(stated.notna(), start)
+
+    restarts = events[events["event"].isin(RESTARTS)].drop_duplicates(["unit", "time"])
+    endings = events[events["event"].isin(ENDINGS)].sort_values(["time", "event"])
+    first_restart = restarts.groupby("unit")["time"].min().reindex(start.index)
+    first_ending = endings.groupby("unit")["time"].min().reindex(start.index)
+    # A restart ahead of everything that is known of a unit begins its first cycle.
+    opened_by_event = first_restart.notna() & ~(first_reading < first_restart) & ~(first_ending <= first_restart)
+    openings = pd.DataFrame({"unit": start.index, "start": start.to_numpy(float), "from": -np.inf})
+    later = pd.DataFrame({"unit": restarts["unit"], "start": restarts["time"], "from": restarts["time"]})
+    cycles = pd.concat([openings[~opened_by_event.to_numpy()], later]).sort_values(["unit", "from"], ignore_index=True)
+    cycles["cycle"] = cycles.groupby("unit").cumcount() + 1
+    cycles["next_start"] = cycles.groupby("unit")["from"].shift(-1).fillna(np.inf)
+    cycles["is_current"] = np.isinf(cycles["next_start"])
+
+    ended = cycles.merge(endings, on="unit")
+    ended = ended[(ended["time"] > ended["from"]) & (ended["time"] <= ended["next_start"])]
+    ended = ended.sort_values(["time", "event"]).drop_duplicates(["unit", "cycle"])
+    ended = ended[["unit", "cycle", "time", "event"]].rename(columns={"time": "ended_at", "event": "ending"})
+    return cycles.drop(columns="from").merge(ended, how="left", on=["unit", "cycle"])
+
+
+def _times_are_no_ages(problem: Problem) -> bool:
+    """Dates, calendar years, or a counter so far from zero that the whole record is a sliver of it."""
+    if problem.dated or not len(problem.indicators):
+        return problem.dated
+    earliest, latest = problem.indicators["time"].min(), problem.indicators["time"].max()
+    return bool((earliest >= 1900 and latest <= 2200) or earliest > max(1e4, 10 * (latest - earliest)))

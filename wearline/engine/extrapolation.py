@@ -1,0 +1,156 @@
+"""Forecasts for a fleet with few or no failures: the laws are tried on lower levels that units have already crossed.
+
+Work is on the log of a unit's reach, ln(life / age), where errors of shape are roughly proportional.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wearline.arrays import Bools, Floats
+from wearline.engine.forecasts import LEVELS
+from wearline.engine.population import Pool, Population, Predictions, Verdict
+from wearline.engine.snapshots import Snapshots, snapshots_at
+from wearline.engine.state import state_of
+from wearline.laws import Candidate
+
+PROXY_SHARES = (0.45, 0.7)
+GRID = np.linspace(-4, 4, 49)
+SHARP, DEFAULT_ERROR, SHAPE_RISK, RISK_POWER, PROXY_GAIN, DISCORD, PRIOR_POWER, TAILS, LEAN, BIAS = (
+    1.0,
+    0.25,
+    0.2,
+    1.0,
+    0.7,
+    1.0,
+    1.0,
+    4.0,
+    0.0,
+    0.0,
+)
+FLAT_NEVER, ALL_FLAT_NEVER = 0.15, 0.55
+
+
+@dataclass(frozen=True)
+class ProxyErrors:
+    errors: Floats  # of each candidate's log reach
+    spreads: Floats
+    units: int
+
+
+def log_reach(centre: Floats) -> Floats:
+    return np.log(np.log1p(np.exp(centre)))
+
+
+def _as_reach(predictions: Predictions) -> tuple[Floats, Floats]:
+    centre = log_reach(predictions.centre)
+    return centre, centre - log_reach(predictions.centre - predictions.spread)
+
+
+def proxy_errors(population: Population, candidates: Sequence[Candidate]) -> ProxyErrors:
+    """Cut the whole fleet back, learn it afresh, and forecast when each unit got to where it is now."""
+    whole = population.sample
+    state = state_of(whole)
+    errors, spreads, groups = [np.zeros((0, len(candidates)))], [np.zeros((0, len(candidates)))], []
+    for share in PROXY_SHARES:
+        begin = whole.x[:, 0]
+        earlier = snapshots_at(population.paths, whole.path, (whole.age * (begin + share * (1 - begin)))[:, None])
+        later = np.searchsorted(whole.path, earlier.path)
+        earlier = replace(earlier, limit=state.level[later], group=whole.group[later])
+        moved = state.level[later] - state_of(earlier).level > 2 * earlier.noise
+        if not moved.any():
+            continue
+        pool = Pool.learnt_from(candidates, earlier)
+        centre, spread = _as_reach(pool.predict(replace(earlier, group=np.full(len(earlier), -1))[moved]))
+        errors.append(centre - np.log(np.log(whole.age[later] / earlier.age))[moved, None])
+        spreads.append(spread)
+        groups += list(earlier.group[moved])
+    unaimed = np.array([not candidate.needs_limit for candidate in candidates])
+    return ProxyErrors(np.where(unaimed, np.nan, np.concatenate(errors)), np.concatenate(spreads), len(set(groups)))
+
+
+def _blend(centre: Floats, spread: Floats, support: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    weights = np.where(np.isnan(centre), 0, support)
+    weights /= weights.sum(axis=1, keepdims=True)
+    centre, spread = np.nan_to_num(centre), np.nan_to_num(spread)
+    mean = (weights * centre).sum(axis=1)
+    return weights, mean, (weights * spread**2).sum(axis=1), (weights * (centre - mean[:, None]) ** 2).sum(axis=1)
+
+
+def verdict_from_lower_levels(
+    population: Population, pool: Pool, snaps: Snapshots, predictions: Predictions, rising: Bools, detailed: bool
+) -> Verdict:
+    proxy = proxy_errors(population, pool.candidates)
+    tried = np.isfinite(proxy.errors)
+    typical = np.median(np.abs(proxy.errors[tried])) + 1e-3 if tried.any() else 1.0
+    losses = np.where(tried, np.log(np.hypot(proxy.errors, 0.3 * typical)), np.nan)
+    counted = tried.sum(axis=0)
+    # A candidate that applies to some paths only is compared with the others on those paths.
+    excess = (
+        np.nansum(losses - np.nanmean(losses, axis=1, keepdims=True), axis=0) / np.maximum(counted, 1)
+        if tried.any()
+        else np.zeros(len(counted))
+    )
+    support = np.exp(-SHARP * 2 * np.sqrt(min(proxy.units, 25)) * (excess - excess.min())) + 1e-12
+
+    error, bias = DEFAULT_ERROR, 0.0
+    if proxy.units:
+        _, missed, own, _ = _blend(proxy.errors, proxy.spreads, support)
+        seen = (np.nanquantile(np.abs(missed), 0.8) / 1.28) ** 2
+        seen = max(seen - np.nanmedian(own), 0.25 * seen)
+        error = np.sqrt((proxy.units * seen + 0.3 * DEFAULT_ERROR**2) / (proxy.units + 0.3))
+        bias = float(np.nanmedian(missed)) * proxy.units / (proxy.units + 3)
+
+    centre, spread = _as_reach(predictions)
+    weights, mean, own, discord = _blend(centre, spread, support)
+    unknown = _distance_unseen(population, snaps)
+    risk = SHAPE_RISK * unknown**RISK_POWER
+    total = np.sqrt(own + DISCORD * discord + (PROXY_GAIN * error) ** 2 + risk**2)
+    ratios = _with_age_prior(mean - BIAS * bias, total, LEAN * risk, LEVELS)
+    ratios[~rising] = _flat(LEVELS, FLAT_NEVER if len(population.sample) else ALL_FLAT_NEVER)
+    errors = np.array(
+        [
+            np.median(np.abs(each[np.isfinite(each)])) if n else np.nan
+            for each, n in zip(proxy.errors.T, counted, strict=True)
+        ]
+    )
+    candidates = None
+    if detailed:
+        widths = np.hypot(spread, 1.5 * np.nan_to_num(errors, nan=DEFAULT_ERROR))[:, :, None]
+        candidates = np.expm1(np.exp(np.minimum(centre[:, :, None] + widths * [-1.645, 0, 1.645], 4)))
+    calibration = "lower_levels" if proxy.units else "model_only"
+    return Verdict(
+        ratios, pool.names, ["path"] * len(pool.names), weights, errors, candidates, calibration, proxy.units
+    )
+
+
+def _distance_unseen(population: Population, snaps: Snapshots) -> Floats:
+    """ln(1 / progress) of the fleet's leading units: no unit has shown the shape of the way beyond them."""
+    fleet = population.aimed(population.sample)
+    own = np.nan_to_num(population.progress(snaps, state_of(snaps)), nan=0.5)
+    reached = np.nan_to_num(population.progress(fleet, state_of(fleet)), nan=0.5)
+    frontier = np.sort(reached)[-max(1, min(3, len(fleet) // 4)) :].mean() if len(fleet) else 0.0
+    return -np.log(np.clip(np.maximum(own, frontier), 1e-3, 1))
+
+
+def _with_age_prior(centre: Floats, spread: Floats, lean: Floats, levels: Floats) -> Floats:
+    """Quantiles of remaining life over age, given also that a unit is as likely at one share of its life as another."""
+    score = np.sinh(GRID * 0.7)
+    side = spread[:, None] + np.where(score < 0, lean[:, None], 0)
+    reach = np.minimum(centre[:, None] + side * score, 3)
+    log_density = -(TAILS + 1) / 2 * np.log1p(score**2 / TAILS) + np.log(np.cosh(GRID * 0.7))
+    log_density = log_density + PRIOR_POWER * (reach - np.exp(reach)) + np.log(side / spread[:, None])
+    density = np.exp(log_density - log_density.max(axis=1, keepdims=True))
+    chance = np.concatenate([np.zeros((len(centre), 1)), (density[:, 1:] + density[:, :-1]).cumsum(axis=1)], axis=1)
+    chance = np.nan_to_num(chance / chance[:, -1:]) + 2 * np.arange(len(centre))[:, None]
+    if not len(centre):
+        return np.zeros((0, len(levels)))
+    found = np.interp(levels + 2 * np.arange(len(centre))[:, None], chance.ravel(), np.nan_to_num(reach).ravel())
+    return np.where(np.isnan(centre + spread)[:, None], np.nan, np.expm1(np.exp(found)))
+
+
+def _flat(levels: Floats, never: float) -> Floats:
+    """A flat signal says that nothing has started, not that the unit will last."""
+    share = levels / (1 - never)
+    return np.where(share < 1, share / (1 - share), np.inf)

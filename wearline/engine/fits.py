@@ -1,0 +1,92 @@
+"""Fitting every law to every path, and ranking the fits in-sample."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from wearline.arrays import Floats, run_starts, sortable
+from wearline.engine.paths import Paths
+from wearline.engine.problem import Problem
+from wearline.engine.snapshots import MIN_READINGS, Snapshots, take_snapshots
+from wearline.laws import Law, LawFit
+from wearline.tables.arrow import empty_frame
+from wearline.tables.forecasts import MODEL_FITS, MODEL_SELECTION, PATH_KEY
+
+FIT_BINS = 48
+PATHS_A_TASK = 2000
+
+
+def fit_paths(problem: Problem, paths: Paths) -> pd.DataFrame:
+    """The table `model_fits`."""
+    which = np.flatnonzero(paths.rows("readings") >= MIN_READINGS)
+    if not len(which) or not problem.laws:
+        return empty_frame(MODEL_FITS)
+
+    def tasks() -> Iterator[tuple[Snapshots, Sequence[Law], float]]:
+        for start in range(0, len(which), PATHS_A_TASK):
+            batch = which[start : start + PATHS_A_TASK]
+            bins = min(FIT_BINS, int(paths.rows("readings")[batch].max()))
+            yield replace(take_snapshots(paths, batch, bins=bins), paths=None), problem.laws, paths.sign
+
+    fits = pd.concat(problem.map(_fit_batch, tasks(), "Fitting laws")).sort_values("path", kind="stable")
+    keys = paths.table[list(PATH_KEY)].iloc[fits.pop("path")]
+    return pd.concat([keys.reset_index(drop=True), fits.reset_index(drop=True)], axis=1)
+
+
+def _fit_batch(task: tuple[Snapshots, Sequence[Law], float]) -> pd.DataFrame:
+    snaps, laws, sign = task
+    points = (snaps.w > 0).sum(axis=1)
+    parts = []
+    for law in laws:
+        with np.errstate(all="ignore"):
+            fit = law.fit(snaps, sign)
+        rows = {
+            "path": snaps.path,
+            "model": law.name,
+            "parameters": _as_json(fit),
+            "log_likelihood": fit.log_likelihood,
+            "parameter_count": fit.parameter_count,
+            "point_count": points,
+            "residual_correlation": fit.residual_correlation,
+            "is_on_bound": fit.is_on_bound,
+        }
+        sound = np.isfinite([fit.log_likelihood, *fit.parameters.values()]).all(axis=0)
+        parts.append(pd.DataFrame(rows)[sound & (points >= fit.parameter_count)])
+    return pd.concat(parts)
+
+
+def _as_json(fit: LawFit) -> "pd.Series[str]":
+    pieces = []
+    for index, (name, values) in enumerate(fit.parameters.items()):
+        pieces += [f'{", " if index else "{"}"{name}": ', pa.array(values).cast(pa.string())]
+    text: pd.Series[str] = pc.binary_join_element_wise(*pieces, "}", "").to_pandas()
+    return text
+
+
+def information_criteria(log_likelihood: Floats, parameters: Floats, points: Floats) -> tuple[Floats, Floats]:
+    """AICc and BIC. Both are NaN for a law with fewer than two points to spare, which cannot be ranked."""
+    spare = np.where(points >= parameters + 2, points - parameters - 1, np.nan)
+    aicc = -2 * log_likelihood + 2 * parameters * points / spare
+    return aicc, np.where(np.isnan(spare), np.nan, -2 * log_likelihood + parameters * np.log(points))
+
+
+def select_models(fits: pd.DataFrame) -> pd.DataFrame:
+    """The table `model_selection`. On a path too short to rank any law, the simplest has all the weight."""
+    if not len(fits):
+        return empty_frame(MODEL_SELECTION)
+    counts = fits["parameter_count"].to_numpy(float)
+    aicc, bic = information_criteria(fits["log_likelihood"].to_numpy(), counts, fits["point_count"].to_numpy(float))
+    path = run_starts([sortable(fits[name]) for name in PATH_KEY]).cumsum()
+    selected = np.zeros(len(fits), bool)
+    order = np.lexsort((counts, np.nan_to_num(aicc, nan=np.inf), path))
+    selected[order[run_starts([path[order]])]] = True
+    weights = {}
+    for name, criterion in (("aicc_weight", pd.Series(aicc)), ("bic_weight", pd.Series(bic))):
+        support = (-0.5 * (criterion - criterion.groupby(path).transform("min"))).transform("exp").fillna(0)
+        total = support.groupby(path).transform("sum")
+        weights[name] = np.where(total > 0, support / total.where(total > 0), selected)
+    return fits[[*PATH_KEY, "model"]].assign(aicc=aicc, bic=bic, **weights, selected=selected)

@@ -1,0 +1,86 @@
+"""Regressions on the fleet's history. Each gives held-out predictions for the examples, and predictions for new cases."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wearline.arrays import Floats, Ints
+
+KNOTS = 8
+
+
+@dataclass(frozen=True)
+class Examples:
+    features: Floats  # standardised
+    target: Floats
+    stage: Floats  # the rank of its progress among the examples, from 0 to 1
+    fold: Ints  # whole units are held out together
+    weight: Floats
+
+
+@dataclass(frozen=True)
+class Cases:
+    features: Floats
+    stage: Floats
+
+
+def near_knots(stage: Floats, width: float) -> Floats:
+    """How much each case counts at each knot."""
+    return np.exp(-0.5 * ((stage[:, None] - np.linspace(0, 1, KNOTS)) / width) ** 2) + 1e-4
+
+
+def between_knots(stage: Floats) -> Floats:
+    """Weights that interpolate between the knots."""
+    return np.maximum(0, 1 - np.abs(np.clip(stage, 0, 1)[:, None] * (KNOTS - 1) - np.arange(KNOTS)))
+
+
+class LocalRidge:
+    """Ridge regressions whose coefficients change smoothly with progress. All subsets share one set of sums."""
+
+    def __init__(self, examples: Examples, width: float) -> None:
+        self.examples = examples
+        self.rows = np.column_stack([examples.features, np.ones(len(examples.target)), examples.target])
+        local = near_knots(examples.stage, width) * examples.weight[:, None]
+        own = np.stack([
+            (self.rows[inside].T * local[inside].T[:, None, :]) @ self.rows[inside]
+            for inside in (examples.fold == fold for fold in range(examples.fold.max() + 1))
+        ])  # fmt: skip
+        whole = own.sum(axis=0)
+        self.sums = np.concatenate([whole - own, whole[None]])  # without each fold, then with all
+        self.interpolation = between_knots(examples.stage)
+
+    def predict(
+        self, columns: list[int], penalty: float, cases: Cases, offset: tuple[int, float] | None
+    ) -> tuple[Floats, Floats]:
+        """With an `offset`, (column, slope), that column's coefficient is drawn to the slope instead of to zero."""
+        used = [*columns, self.rows.shape[1] - 2]
+        gram = self.sums[:, :, used][:, :, :, used]
+        right = self.sums[:, :, used, -1].copy()
+        pull = np.array([penalty] * len(columns) + [1e-9])
+        if offset:
+            right[:, :, columns.index(offset[0])] += penalty * offset[1]
+        coefficients = np.linalg.solve(gram + np.diag(pull), right[..., None])[..., 0]
+        held_out = np.einsum("nkd,nd->nk", coefficients[self.examples.fold], self.rows[:, used])
+        new = cases.features[:, columns] @ coefficients[-1, :, :-1].T + coefficients[-1, :, -1]
+        return (held_out * self.interpolation).sum(axis=1), (new * between_knots(cases.stage)).sum(axis=1)
+
+
+def similar_units(examples: Examples, columns: list[int], cases: Cases, length: float) -> tuple[Floats, Floats]:
+    """A Gaussian process: a linear trend, a smooth departure from it, and an effect of each unit."""
+    x, mean = examples.features[:, columns], examples.target.mean()
+
+    def kernel(a: Floats) -> Floats:
+        inner = a @ x.T
+        distance = np.sqrt(np.maximum((a**2).sum(axis=1)[:, None] + (x**2).sum(axis=1) - 2 * inner, 0))
+        distance *= np.sqrt(3) / length
+        return np.asarray((1 + distance) * np.exp(-distance) + inner + 1)
+
+    together = (examples.fold[:, None] == examples.fold) * np.exp(-3 * np.abs(examples.stage[:, None] - examples.stage))
+    precision = np.linalg.inv(kernel(x) + 0.02 * together + np.diag(0.01 / examples.weight))
+    dual = precision @ (examples.target - mean)
+    held_out = examples.target.copy()
+    for fold in range(examples.fold.max() + 1):
+        inside = np.flatnonzero(examples.fold == fold)
+        held_out[inside] -= np.linalg.solve(precision[np.ix_(inside, inside)], dual[inside])
+    new = [kernel(cases.features[s : s + 100, columns]) @ dual for s in range(0, len(cases.stage), 100)]
+    return held_out, mean + np.concatenate([np.zeros(0), *new])

@@ -1,0 +1,101 @@
+"""The paths of one indicator, and what the path candidates learn from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from wearline.arrays import Floats, Ints
+from wearline.engine.paths import Paths, independent_groups, seeded_sample
+from wearline.engine.snapshots import MIN_READINGS, Snapshots, take_snapshots
+from wearline.engine.state import State, state_of, trend_of
+from wearline.laws import Candidate
+
+PRIOR_PATHS = 150
+SNAPSHOTS_A_BLOCK = 4000
+
+
+@dataclass(frozen=True)
+class Population:
+    paths: Paths
+    members: Ints
+    failed: Ints  # the failed paths that can be replayed
+    group: Ints  # for each path of the fleet
+    sample: Snapshots  # of the rising paths, whole
+    start: float  # the usual level when new
+    failure_level: float  # stands in for a missing limit; NaN if nothing has failed
+
+    def aimed(self, snaps: Snapshots, held_out: bool = False) -> Snapshots:
+        limit = np.where(np.isnan(snaps.limit), self.failure_level, snaps.limit)
+        return replace(snaps, limit=limit, group=self.group[snaps.path] if held_out else snaps.group)
+
+    def progress(self, snaps: Snapshots, state: State) -> Floats:
+        """0 at the fleet's usual start and 1 at the limit."""
+        return (state.level - self.start) / self.span(snaps)
+
+    def span(self, snaps: Snapshots) -> Floats:
+        return np.maximum(snaps.limit - self.start, 3 * snaps.noise)
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """A column for each candidate, as in `Prediction`."""
+
+    centre: Floats
+    spread: Floats
+
+
+@dataclass(frozen=True)
+class Pool:
+    candidates: Sequence[Candidate]
+    priors: list[Any]
+
+    @classmethod
+    def learnt_from(cls, candidates: Sequence[Candidate], fleet: Snapshots) -> "Pool":
+        state = state_of(fleet)
+        return cls(candidates, [candidate.learn(fleet, state) for candidate in candidates])
+
+    @property
+    def names(self) -> list[str]:
+        return [candidate.name for candidate in self.candidates]
+
+    def predict(self, snaps: Snapshots) -> Predictions:
+        centre, spread = np.empty((2, len(snaps), len(self.candidates)))
+        for start in range(0, len(snaps), SNAPSHOTS_A_BLOCK):
+            block = slice(start, start + SNAPSHOTS_A_BLOCK)
+            part = snaps[block]
+            state = state_of(part)
+            for column, (candidate, prior) in enumerate(zip(self.candidates, self.priors, strict=True)):
+                prediction = candidate.predict(part, state, prior)
+                centre[block, column], spread[block, column] = prediction.centre, prediction.spread
+        return Predictions(np.where(np.isfinite(spread), centre, np.nan), spread)
+
+
+def population_of(paths: Paths, members: Ints) -> Population:
+    readable = members[paths.rows("readings")[members] >= MIN_READINGS]
+    first = paths.rows("first")[readable]
+    lived = paths.numbers("life")[readable] > paths.age[first + MIN_READINGS - 1]
+    failed = readable[paths.failed[readable] & lived]
+    group = independent_groups(paths, failed if len(failed) >= 2 else readable)
+    sample = take_snapshots(paths, seeded_sample(readable, PRIOR_PATHS))
+    start = float(np.median(sample.y[:, 0])) if len(sample) else np.nan
+    rising = sample[trend_of(sample).is_rising]
+    failure_level = np.nan
+    if len(failed) and np.isnan(paths.numbers("limit")[members]).any():
+        failure_level = float(np.median(state_of(take_snapshots(paths, seeded_sample(failed, PRIOR_PATHS))).level))
+    return Population(paths, members, failed, group, replace(rising, group=group[rising.path]), start, failure_level)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One source of evidence's forecast for each snapshot."""
+
+    ratios: Floats  # remaining life over age, at each of LEVELS
+    names: list[str]
+    sorts: list[str]
+    weights: Floats  # a row for each snapshot and a column for each candidate
+    errors: Floats  # each candidate's typical out-of-sample error
+    candidates: Floats | None  # snapshot × candidate × the reported quantiles of the ratio
+    calibration: str
+    evidence_units: int

@@ -1,0 +1,84 @@
+"""An input is a landing folder, the table that it fills, and the rules that its rows must meet."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Protocol
+
+import pandas as pd
+
+from wearline.tables import Column, Table
+from wearline.tables.inputs import EVENTS, SOURCE, UNITS
+
+
+@dataclass(frozen=True)
+class Rule:
+    reason: str
+    refuses: Callable[[pd.DataFrame, Any], Any]  # (rows, the fleet's configuration) -> a mask of the rows to refuse
+    needs: tuple[str, ...] = ()  # the rule applies only where these columns were supplied
+    expected: bool = False  # normal in operation, so it never counts towards blocking the fleet
+
+
+@dataclass(frozen=True)
+class FileContext:
+    config: Any
+    units: pd.DataFrame
+
+
+class FileReader(Protocol):
+    """Reduces a file that is no table of readings, such as a waveform, to rows. Runs once for each file."""
+
+    def settings(self, name: str, context: FileContext) -> object:
+        """What the rows depend on beside the file's bytes, as plain JSON values. A change has the file read again."""
+
+    def read(self, path: Path, name: str, context: FileContext) -> tuple[pd.DataFrame, bool]:
+        """The rows, and whether their times are dates. A row with text in a column `problem` is refused for it.
+
+        `name` is the path below the input's folder. An `InputError` marks the whole file as unreadable.
+        """
+
+
+@dataclass(frozen=True)
+class Input:
+    table: Table
+    # Alternative sets of columns. A file must hold one whole set, and a row must fill it.
+    forms: tuple[tuple[str, ...], ...] = ()
+    rules: tuple[Rule, ...] = ()
+    snapshot: bool = False  # a file's new content replaces its old; otherwise rows accumulate by the table's key
+    primary: bool = False  # a fleet needs rows in at least one primary input
+    reader: FileReader | None = None
+    # Runs on the raw rows ahead of the rules, to convert units or map tags. It may set `problem` to refuse a row.
+    prepare: Callable[[pd.DataFrame, Any], pd.DataFrame] | None = None
+    derived: tuple[str, ...] = ()  # required columns that `prepare` can fill, so a file may lack them
+    wide_column: Callable[[Any], str] = lambda config: "unit"  # what the headers of a wide file name
+
+    @property
+    def name(self) -> str:
+        return self.table.name
+
+    @property
+    def checked_table(self) -> Table:
+        return replace(self.table, columns=(*self.table.columns, *SOURCE))
+
+    @property
+    def raw_table(self) -> Table:
+        loose = (replace(c, required=False, minimum=None, maximum=None, allowed=()) for c in self.table.columns)
+        origin = (
+            Column("source_id", "integer", "The order in which the fleet's files were ingested."),
+            Column("problem", "text", "Why the row could not be read, if it could not."),
+        )
+        return Table(
+            f"raw_{self.name}",
+            f"One row for each row ever read from landing/<fleet>/{self.name}, before any check.",
+            (*loose, *SOURCE, *origin),
+            open=self.table.open,
+        )
+
+
+def units_input(*columns: Column) -> Input:
+    """The input `units` with a kind's further columns."""
+    return Input(replace(UNITS, columns=(*UNITS.columns, *columns)), snapshot=True)
+
+
+UNITS_INPUT = units_input()
+EVENTS_INPUT = Input(EVENTS, snapshot=True)

@@ -1,0 +1,162 @@
+"""Running a fleet's stages on frames or files, with no lake and no Dagster."""
+
+import warnings
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wearline.clock import describe_time
+from wearline.config import FleetConfig
+from wearline.errors import InputError
+from wearline.inputs import UNITS_INPUT, FileContext, Input
+from wearline.inputs.as_of import known_at, parse_time, with_refused_units
+from wearline.inputs.merging import Merged, merge_rows
+from wearline.kinds import kind_named
+from wearline.kinds.kind import Fleet
+from wearline.kinds.plan import stages_of
+from wearline.readers import ReadResult, is_ignored, read_file, read_frame
+from wearline.readers.reader import join_frames, with_origin
+from wearline.tables.arrow import conform, empty_frame, with_categories
+
+Supplied = pd.DataFrame | str | PathLike[str]
+
+
+class RefusedRowsWarning(UserWarning):
+    """Some rows were left out, or a file was read on a guess."""
+
+
+def bare_rows(source: Input) -> pd.DataFrame:
+    """An input with no rows: only the columns that any file of it must have."""
+    return empty_frame(source.raw_table)[
+        [*(c.name for c in source.table.columns if c.required), "source_file", "source_line", "source_id"]
+    ]
+
+
+def files_in(root: Path) -> dict[str, Path]:
+    """A file by its name, or a folder's files by their path below it."""
+    if not root.exists():
+        raise InputError(f"{root}: there is no such file.")
+    if not root.is_dir():
+        return {root.name: root}
+    files = {path.relative_to(root).as_posix(): path for path in sorted(root.rglob("*")) if path.is_file()}
+    return {name: path for name, path in files.items() if not is_ignored(name)}
+
+
+def read_one(path: Path, name: str, source: Input, context: FileContext, shown: str) -> ReadResult:
+    """A file through its input's own reader, or through the common one."""
+    if source.reader is None:
+        return read_file(path, source, context.config, shown)
+    try:
+        rows, dated = source.reader.read(path, name, context)
+    except (InputError, OSError) as error:
+        raise InputError(f"{shown}: {error}") from None
+    defaults = {"source_line": 1, "problem": None}
+    return ReadResult(with_categories(rows.assign(**{n: v for n, v in defaults.items() if n not in rows})), dated, {})
+
+
+def checked_rows(supplied: Supplied | None, source: Input, context: FileContext) -> tuple[Merged, dict[str, bool]]:
+    """The merged rows of a frame, a file or a folder, and whether the times of each are dates."""
+    results: dict[str, ReadResult] = {}
+    if isinstance(supplied, str | PathLike):
+        files = files_in(Path(supplied))
+        results = {str(path): read_one(path, name, source, context, str(path)) for name, path in files.items()}
+    elif supplied is not None and not (source.snapshot and isinstance(supplied, pd.DataFrame) and supplied.empty):
+        results = {source.name: read_frame(supplied, source, context.config)}
+    for name, result in results.items():
+        if "warning" in result.notes:
+            warnings.warn(f"{name}: {result.notes['warning']}", RefusedRowsWarning, stacklevel=4)
+    parts = [with_origin(result.rows, name, index) for index, (name, result) in enumerate(results.items())]
+    merged = merge_rows(join_frames(parts) if parts else bare_rows(source), source, context.config)
+    return merged, {name: result.dated for name, result in results.items() if result.dated is not None}
+
+
+def describe_refusals(refused: pd.DataFrame, most: int = 3) -> str:
+    groups = sorted(refused.groupby("reason", observed=True), key=lambda each: -len(each[1]))
+    parts = [
+        f"{reason} ({len(rows):,}, first at {rows['source_file'].iloc[0]} line {rows['source_line'].iloc[0]})"
+        for reason, rows in groups[:most]
+    ]
+    return "; ".join(parts) + ("; and more" if len(groups) > most else "")
+
+
+def describe_file(path: Path, source: Input, config: FleetConfig) -> pd.DataFrame:
+    """How a file is understood, as `item, value` rows."""
+    result = read_one(path, path.name, source, FileContext(config, bare_rows(UNITS_INPUT)), str(path))
+    facts: dict[str, object] = {**result.notes, "rows read": len(result.rows)}
+    merged = merge_rows(with_origin(result.rows, path.name, 0), source, config)
+    rows = merged.accepted
+    facts |= {"rows taken": len(rows), "rows refused": len(merged.refused)}
+    for reason, refused in list(merged.refused.groupby("reason", observed=True))[:20]:
+        lines = ", ".join(map(str, refused["source_line"].head(5))) + (", ..." if len(refused) > 5 else "")
+        facts[f"refused: {reason}"] = f"{len(refused):,}, at line {lines}"
+    if len(rows) and "unit" in rows:
+        facts["units"] = f"{rows['unit'].nunique():,}: {', '.join(map(str, rows['unit'].unique()[:8]))}"
+    if len(rows) and "time" in rows:
+        facts["time"] = " to ".join(
+            describe_time(each, bool(result.dated)) for each in rows["time"].agg(["min", "max"])
+        )
+    if len(rows) and "value" in rows:
+        facts["value"] = f"{rows['value'].min():g} to {rows['value'].max():g}"
+    return pd.DataFrame({"item": list(facts), "value": [str(each) for each in facts.values()]})
+
+
+def one_clock(dated: Mapping[str, bool]) -> bool:
+    """Whether the fleet is dated. Its inputs must agree."""
+    if len(set(dated.values())) > 1:
+        dates, numbers = (next(name for name, each in dated.items() if each is want) for want in (True, False))
+        raise InputError(
+            f"{dates} has dates for times, but {numbers} has numbers. Use one or the other throughout a fleet."
+        )
+    return any(dated.values())
+
+
+def fleet_in_memory(config: FleetConfig, inputs: Mapping[str, Supplied | None], as_of: Any = None) -> Fleet:
+    """A fleet whose tables are computed when first asked for: `fleet["rul_forecasts"]`."""
+    kind = kind_named(config.kind)
+    merged: dict[str, Merged] = {}
+    clocks: dict[str, bool] = {}
+    for source in sorted(kind.inputs, key=lambda each: each.name != "units"):
+        units = merged["units"].accepted if merged else pd.DataFrame()
+        merged[source.name], dated = checked_rows(inputs.get(source.name), source, FileContext(config, units))
+        clocks |= dated
+    is_dated = one_clock(clocks)
+    cut = None if as_of is None else parse_time(as_of, is_dated, config.timezone)
+    tables = {name: known_at(each.accepted, cut) for name, each in merged.items()}
+    primary = [merged[source.name] for source in kind.inputs if source.primary]
+    tables["units"] = with_refused_units(tables["units"], (each.refused for each in primary), cut)
+    refusals = {name: describe_refusals(each.refused) for name, each in merged.items() if len(each.refused)}
+    if not any(len(each.accepted) for each in primary):
+        raise InputError(
+            "There are no usable readings"
+            + (
+                f": {'; '.join(refusals.values())}."
+                if refusals
+                else f" in {inputs.get('readings') if isinstance(inputs.get('readings'), str | PathLike) else 'the table'}."
+            )
+        )
+    for name, text in refusals.items():
+        warnings.warn(
+            f"{len(merged[name].refused):,} rows of {name} were refused: {text}.", RefusedRowsWarning, stacklevel=3
+        )
+    tables["rejected_rows"] = pd.concat(
+        [each.refused.assign(input=name) for name, each in merged.items()], ignore_index=True
+    )
+    makers = {table.name: stage for stage in stages_of(kind) for table in stage.makes}
+
+    def load(name: str) -> pd.DataFrame:
+        if name not in tables:
+            made = makers[name].compute(fleet)
+            for table in makers[name].makes:
+                tables[table.name] = made[table.name] if table.name in made else empty_frame(table)
+                conform(tables[table.name], table)
+        return tables[name]
+
+    latest = max(
+        (float(tables[s.name]["time"].max()) for s in kind.inputs if "time" in tables[s.name] and len(tables[s.name])),
+        default=0.0,
+    )
+    fleet = Fleet("fleet", kind, config, is_dated, latest if cut is None else cut, load)
+    return fleet

@@ -1,0 +1,62 @@
+"""A kind's whole plan: its own stages and the engine's, in the order in which they can run."""
+
+from dataclasses import replace
+from graphlib import TopologicalSorter
+
+import pandas as pd
+
+from wearline.engine.backtest import backtest_tables
+from wearline.engine.blend import forecast_paths
+from wearline.engine.fits import fit_paths, select_models
+from wearline.engine.outlook import outlook_tables
+from wearline.engine.use_condition import USE_CONDITION_LIFE, use_condition_life
+from wearline.kinds.kind import Fleet, Kind, Stage
+from wearline.tables import forecasts as tables
+
+
+def _forecast(fleet: Fleet) -> dict[str, pd.DataFrame]:
+    forecasts = forecast_paths(fleet.problem, fleet.paths)
+    if fleet.kind.amend:
+        forecasts = fleet.kind.amend(fleet, forecasts)
+    return outlook_tables(forecasts, fleet.config, fleet.dated, fleet.as_of) | {"model_weights": forecasts.weights}
+
+
+def _engine_stages(kind: Kind) -> tuple[Stage, ...]:
+    forecasts = (
+        tables.RUL_FORECASTS,
+        tables.POINT_FORECASTS,
+        tables.FAILURE_PROBABILITIES,
+        tables.EXPECTED_FAILURES,
+        tables.MODEL_WEIGHTS,
+    )
+    return (
+        Stage((tables.CYCLES,), (), lambda fleet: {"cycles": fleet.paths.table[tables.CYCLES.names]}, True),
+        Stage((tables.MODEL_FITS,), ("cycles",), lambda f: {"model_fits": fit_paths(f.problem, f.paths)}, True),
+        Stage(
+            (tables.MODEL_SELECTION,), ("model_fits",), lambda f: {"model_selection": select_models(f["model_fits"])}
+        ),
+        Stage(forecasts, ("cycles", "model_selection", *kind.amend_needs), _forecast, True),
+        Stage(
+            (tables.BACKTESTS, tables.BACKTEST_FORECASTS),
+            ("cycles",),
+            lambda fleet: backtest_tables(fleet.problem, fleet.paths),
+            True,
+        ),
+        Stage(
+            (USE_CONDITION_LIFE,),
+            ("cycles", "rul_forecasts"),
+            lambda f: {"use_condition_life": use_condition_life(f.problem, f.paths, f["rul_forecasts"])},
+            True,
+        ),
+    )
+
+
+def stages_of(kind: Kind) -> list[Stage]:
+    stages = [
+        replace(stage, needs=tuple(dict.fromkeys(stage.needs + kind.problem_needs))) if stage.uses_problem else stage
+        for stage in (*kind.stages, *_engine_stages(kind))
+    ]
+    maker = {table.name: index for index, stage in enumerate(stages) for table in stage.makes}
+    supplied = {source.name for source in kind.inputs}
+    graph = {index: [maker[name] for name in stage.needs if name not in supplied] for index, stage in enumerate(stages)}
+    return [stages[index] for index in TopologicalSorter(graph).static_order()]

@@ -1,0 +1,1 @@
+"""Reports: static HTML that needs no server and no network."""

@@ -1,0 +1,70 @@
+"""Between a table's declaration, its pandas frame and its Arrow form."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from wearline.arrays import as_category
+from wearline.clock import to_timestamps
+from wearline.tables.declaration import Column, Table
+
+ARROW_TYPES = {
+    "text": pa.string(),
+    "number": pa.float64(),
+    "time": pa.float64(),
+    "integer": pa.int64(),
+    "boolean": pa.bool_(),
+    "timestamp": pa.timestamp("us", "UTC"),
+    "numbers": pa.list_(pa.float64()),
+}
+# Text that repeats on every row of a long table is held as categories.
+CATEGORIES = ("unit", "point", "indicator", "tag", "source_file", "problem")
+
+
+def empty_frame(table: Table) -> pd.DataFrame:
+    return to_frame(pa.schema([(c.name, ARROW_TYPES[c.type]) for c in table.columns]).empty_table())
+
+
+def to_frame(rows: pa.Table) -> pd.DataFrame:
+    frame: pd.DataFrame = rows.to_pandas(split_blocks=True, ignore_metadata=True)
+    return with_categories(frame)
+
+
+def with_categories(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.assign(**{name: as_category(frame[name]) for name in CATEGORIES if name in frame})
+
+
+def conform(frame: pd.DataFrame, table: Table) -> None:
+    """Raise if a stage's result breaks its declaration: that is a fault in the stage, not in the data."""
+    unknown = [] if table.open else [name for name in frame if name not in table.names]
+    lacking = [c.name for c in table.columns if c.required and (c.name not in frame or frame[c.name].hasnans)]
+    if unknown or (lacking and len(frame)):
+        raise TypeError(f"{table.name}: undeclared columns {unknown}, required columns missing or null {lacking}")
+
+
+def to_arrow(frame: pd.DataFrame, table: Table, constants: dict[str, str], dated: bool) -> pa.Table:
+    """The stored form. A column that the frame lacks is left out; the catalog shows it as null."""
+    zeros = pa.array(np.zeros(len(frame), np.int32))
+    arrays = {name: pa.DictionaryArray.from_arrays(zeros, [text]) for name, text in constants.items()}
+    for column in table.columns:
+        if column.name not in frame:
+            continue
+        arrays[column.name] = _array(frame[column.name], column)
+        if column.type == "time" and dated:
+            arrays[column.twin] = pa.array(to_timestamps(frame[column.name].to_numpy(float, na_value=np.nan)))
+    if table.open:
+        arrays |= {str(n): pa.array(frame[n], from_pandas=True) for n in frame if n not in arrays}
+    return pa.table(arrays)
+
+
+def _array(values: "pd.Series[Any]", column: Column) -> pa.Array:
+    target = ARROW_TYPES[column.type]
+    if not len(values) or (values.dtype == float and column.type != "number" and values.isna().all()):
+        return pa.nulls(len(values), target)
+    if column.type == "text" and isinstance(values.dtype, pd.CategoricalDtype) and len(values.cat.categories):
+        return pa.array(values).cast(pa.dictionary(pa.int32(), target))
+    if column.type == "text":
+        values = values.astype("str")
+    return pa.array(values, from_pandas=True).cast(target)

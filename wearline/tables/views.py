@@ -1,0 +1,152 @@
+"""Views for the questions that BI users ask. They hold no nested types."""
+
+from dataclasses import dataclass
+
+from wearline.tables.declaration import FLEET, Column
+from wearline.tables.forecasts import RUL_FORECASTS, SPAN
+from wearline.tables.inputs import SOURCE_FILES
+from wearline.tables.lake import FORECAST_VERSIONS
+
+
+@dataclass(frozen=True)
+class View:
+    name: str
+    description: str
+    columns: tuple[Column, ...]
+    query: str
+
+
+def _forecast(*names: str) -> tuple[Column, ...]:
+    return tuple(RUL_FORECASTS[name] for name in names)
+
+
+def _listed(columns: tuple[Column, ...], alias: str) -> str:
+    return ", ".join(f'{alias}."{column.name}"' for column in columns)
+
+
+def _count(name: str, meaning: str) -> Column:
+    return Column(name, "integer", meaning)
+
+
+_QUANTILES = _forecast("rul_p05", "rul_p50", "rul_p95", "time_unit", "due_p05", "due_p50", "due_p95")
+_QUEUE = (
+    *_forecast("fleet", "unit", "point", "indicator", "status"),
+    *_QUANTILES,
+    *_forecast("next_inspection", "next_inspection_due", "level", "limit", "calibration", "reason", "version"),
+)
+_HISTORY = (*_forecast("fleet", "unit", "cycle", "version", "status", "time", "timestamp", "age", "level"), *_QUANTILES)
+_WHEN = tuple(FORECAST_VERSIONS[name] for name in ("as_of", "as_of_timestamp", "created_at", "is_backfill"))
+_ROWS = tuple(column for column in SOURCE_FILES.columns if column.name.startswith("rows_"))
+_SCORED = (*_forecast("fleet", "unit", "cycle", "version", "age", "calibration", "rul_p05", "rul_p50", "rul_p95"),)
+
+VIEWS = (
+    View(
+        "maintenance_queue",
+        "One row for each unit in service, the most urgent first: by cautious date, or by cautious remaining life.",
+        (_count("priority", "The unit's place in its fleet's queue, from 1."), *_QUEUE),
+        f"""SELECT row_number() OVER (PARTITION BY fleet ORDER BY status <> 'limit_reached', due_p05, rul_p05, unit)
+                AS priority, {_listed(_QUEUE, "f")}
+            FROM latest_rul_forecasts f WHERE status <> 'retired'
+            ORDER BY status <> 'limit_reached', due_p05, priority, fleet""",
+    ),
+    View(
+        "forecast_history",
+        "One row for each unit and version: how its forecast has moved.",
+        (*_HISTORY, *_WHEN, Column("is_current", "boolean", "Whether this is the fleet's current version.")),
+        f"""SELECT {_listed(_HISTORY, "f")}, {_listed(_WHEN, "v")}, c.version IS NOT NULL AS is_current
+            FROM rul_forecasts f JOIN forecast_versions v USING (fleet, version)
+            LEFT JOIN latest_forecast_versions c ON c.fleet = f.fleet AND c.version = f.version""",
+    ),
+    View(
+        "scored_forecasts",
+        "One row for each published forecast of a unit that has since failed or reached its limit.",
+        (
+            *_SCORED,
+            *_WHEN,
+            Column("true_rul", "number", "The life that was in fact left.", SPAN),
+            Column("is_covered", "boolean", "Whether that lay inside the 5-95 % interval."),
+            Column("is_late", "boolean", "Whether the unit failed before the 5 % quantile."),
+            Column("error", "number", "The median's absolute error, as a share of life; null beyond the horizon."),
+        ),
+        f"""WITH ends AS (
+                SELECT fleet, unit, cycle, min(life) AS life FROM latest_cycles
+                WHERE outcome IN ('limit_reached', 'failure') GROUP BY ALL)
+            SELECT {_listed(_SCORED, "f")}, {_listed(_WHEN, "v")}, life - age AS true_rul,
+                NOT coalesce(true_rul < rul_p05, true) AND coalesce(true_rul <= rul_p95, true) AS is_covered,
+                coalesce(true_rul < rul_p05, true) AS is_late, abs(rul_p50 - true_rul) / life AS error
+            FROM rul_forecasts f JOIN forecast_versions v USING (fleet, version) JOIN ends USING (fleet, unit, cycle)
+            WHERE life > age AND status <> 'limit_reached' AND beyond_horizon_probability IS NOT NULL""",
+    ),
+    View(
+        "scorecard",
+        "One row for each fleet and month of publication: how the forecasts really did, backfills apart.",
+        (
+            FLEET,
+            Column("month", "text", "When the forecasts were published, as YYYY-MM."),
+            FORECAST_VERSIONS["is_backfill"],
+            _count("forecasts", "Forecasts whose outcome is known."),
+            _count("units", "Units behind them."),
+            Column("coverage", "number", "Share inside the 5-95 % interval; 0.9 is promised."),
+            Column("late_share", "number", "Share that failed before the 5 % quantile; 0.05 is promised."),
+            Column("error", "number", "Mean absolute error of the median, as a share of life."),
+        ),
+        """SELECT fleet, strftime(make_timestamp(epoch_us(created_at)), '%Y-%m') AS month, is_backfill,
+                count(*) AS forecasts, count(DISTINCT unit) AS units, avg(is_covered::INT) AS coverage,
+                avg(is_late::INT) AS late_share, avg(error) AS error
+            FROM scored_forecasts GROUP BY ALL ORDER BY ALL""",
+    ),
+    View(
+        "data_quality",
+        "One row for each fleet and input: what became of its rows.",
+        (
+            FLEET,
+            SOURCE_FILES["input"],
+            _count("files", "Files that are in the landing folder and count."),
+            _count("unreadable_files", "Files that block the fleet."),
+            *_ROWS,
+            Column("refused_share", "number", "Rows refused over rows read."),
+            Column("commonest_reason", "text", "The most frequent reason for a refusal."),
+            Column("last_ingested_at", "timestamp", "When a file was last read."),
+        ),
+        f"""WITH reasons AS (SELECT fleet, input, mode(reason) AS reason FROM rejected_rows GROUP BY ALL)
+            SELECT fleet, input, count_if(state = 'present')::BIGINT AS files,
+                count_if(state = 'unreadable')::BIGINT AS unreadable_files,
+                {", ".join(f"sum(s.{column.name})::BIGINT AS {column.name}" for column in _ROWS)},
+                sum(s.rows_refused) / nullif(sum(s.rows_read), 0) AS refused_share,
+                any_value(reason) AS commonest_reason, max(ingested_at) AS last_ingested_at
+            FROM source_files s LEFT JOIN reasons USING (fleet, input) GROUP BY fleet, input ORDER BY fleet, input""",
+    ),
+    View(
+        "fleet_health",
+        "One row for each fleet: its current version, its units by status, and whether to trust it.",
+        (
+            FLEET,
+            *(FORECAST_VERSIONS[name] for name in ("kind", "version", "as_of", "as_of_timestamp", "created_at")),
+            _count("units", "All units."),
+            _count("units_ok", "Units with a forecast from their trend."),
+            _count("units_at_limit", "Units that have reached their limit."),
+            _count("units_unclear", "Units with no trend, too few readings or an error."),
+            Column("soonest_rul_p05", "number", "The least cautious remaining life among the running units.", SPAN),
+            RUL_FORECASTS["time_unit"],
+            Column("soonest_due_p05", "timestamp", "The earliest cautious date among them."),
+            Column("backtest_coverage", "number", "The blend's backtested coverage; 0.9 is promised."),
+            _count("data_warnings", "Rows of `data_warnings`."),
+            Column("is_blocked", "boolean", "Whether the last run failed or was blocked, so that this version is old."),
+        ),
+        """WITH counts AS (
+                SELECT fleet, count(*) AS units, count_if(status = 'ok')::BIGINT AS units_ok,
+                    count_if(status = 'limit_reached')::BIGINT AS units_at_limit,
+                    count_if(status IN ('no_trend', 'too_few_readings', 'error'))::BIGINT AS units_unclear,
+                    min(rul_p05) FILTER (status <> 'limit_reached') AS soonest_rul_p05, min(time_unit) AS time_unit,
+                    min(due_p05) FILTER (status <> 'limit_reached') AS soonest_due_p05
+                FROM latest_rul_forecasts GROUP BY fleet),
+            blocked AS (SELECT DISTINCT fleet, true AS is_blocked FROM alerts WHERE unit IS NULL AND cleared_at IS NULL),
+            doubts AS (SELECT fleet, count(*) AS data_warnings FROM data_warnings GROUP BY fleet),
+            tested AS (SELECT fleet, coverage FROM latest_backtests WHERE model = 'blend')
+            SELECT fleet, kind, version, as_of, as_of_timestamp, created_at, counts.* EXCLUDE (fleet),
+                coverage AS backtest_coverage, coalesce(doubts.data_warnings, 0) AS data_warnings,
+                coalesce(is_blocked, false) AS is_blocked
+            FROM latest_forecast_versions FULL JOIN blocked USING (fleet) LEFT JOIN counts USING (fleet)
+            LEFT JOIN doubts USING (fleet) LEFT JOIN tested USING (fleet) ORDER BY fleet""",
+    ),
+)
