@@ -1,6 +1,7 @@
-"""The register of kinds. A new kind is one package with a `KIND`, and one line here."""
+"""The kinds of fleet. Each package here with a `KIND` is one, so a new kind needs no change elsewhere."""
 
 from importlib import import_module
+from pkgutil import iter_modules
 from typing import TYPE_CHECKING
 
 from wearline.errors import ConfigError, suggestion
@@ -8,9 +9,8 @@ from wearline.errors import ConfigError, suggestion
 if TYPE_CHECKING:
     from wearline.kinds.kind import Kind
 
-KIND_NAMES = [
-    "trend",
-]
+# The plainest kind comes first, because the first to declare a shared table describes it.
+KIND_NAMES = sorted((each.name for each in iter_modules(__path__) if each.ispkg), key=lambda name: name != "trend")
 
 
 def kind_named(name: str) -> "Kind":
