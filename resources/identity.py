@@ -11,6 +11,7 @@ import pandas as pd
 
 import wearline
 from resources.files import digest
+from wearline.arrays import row_hashes
 from wearline.config import FleetConfig
 from wearline.kinds.kind import Kind
 
@@ -57,6 +58,6 @@ def _content_hash(rows: pd.DataFrame) -> tuple[list[str], int, list[int]]:
     names = sorted(str(name) for name in rows if rows[name].notna().any())
     totals = np.zeros(2, np.uint64)
     for start in range(0, len(rows), HASH_ROWS):
-        hashes = pd.util.hash_pandas_object(rows[names].iloc[start : start + HASH_ROWS], index=False).to_numpy()
+        hashes = row_hashes(rows[names].iloc[start : start + HASH_ROWS]).to_numpy()
         totals += np.array([hashes.sum(), pd.util.hash_array(hashes).sum()], np.uint64)
     return names, len(rows), totals.tolist()

@@ -1,5 +1,6 @@
 """Names for the array types, and the few operations on sorted long tables that several stages share."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -63,3 +64,17 @@ def run_starts(keys: list[NDArray[Any]]) -> Bools:
     for key in keys:
         starts[1:] |= key[1:] != key[:-1]
     return starts
+
+
+def holds_lists(column: "pd.Series[Any]") -> bool:
+    return column.dtype == object and any(isinstance(cell, np.ndarray | list) for cell in column.dropna().head(1))
+
+
+def row_hashes(rows: pd.DataFrame) -> "pd.Series[Any]":
+    """Equal rows get equal hashes, also where cells are lists of numbers."""
+
+    def packed(cell: Any) -> str:
+        return hashlib.sha256(np.asarray(cell, float).tobytes()).hexdigest()
+
+    lists = {str(name): cells.map(packed, na_action="ignore") for name, cells in rows.items() if holds_lists(cells)}
+    return pd.util.hash_pandas_object(rows.assign(**lists), index=False)

@@ -50,6 +50,7 @@ class Input:
     # Runs on the raw rows ahead of the rules, to convert units or map tags. It may set `problem` to refuse a row.
     prepare: Callable[[pd.DataFrame, Any], pd.DataFrame] | None = None
     derived: tuple[str, ...] = ()  # required columns that `prepare` can fill, so a file may lack them
+    skipped_doubts: tuple[str, ...] = ()  # warning checks that do not suit these readings
     wide_column: Callable[[Any], str] = lambda config: "unit"  # what the headers of a wide file name
 
     @property

@@ -48,7 +48,7 @@ def doubts_about(rows: pd.DataFrame, source: Input, events: pd.DataFrame, now: f
                 found += (
                     each for each in _converted(values, first, stop, name) if not _is_explained(rows, each[1], events)
                 )
-    found.sort()
+    found = sorted(each for each in found if each[0] not in source.skipped_doubts)
     place = rows.iloc[[row for _, row, _ in found]].filter(["unit", "time", "source_file", "source_line"])
     return place.assign(check=[each[0] for each in found], message=[each[2] for each in found])
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wearline.arrays import Bools, Ints, constant_text, run_starts, sort_order, sortable
+from wearline.arrays import Bools, Ints, constant_text, holds_lists, row_hashes, run_starts, sort_order, sortable
 from wearline.inputs.declaration import Input
 from wearline.inputs.screening import refusal_reasons
 
@@ -68,7 +68,7 @@ def _settle(rivals: pd.DataFrame, payload: list[str], source: Input) -> tuple[Bo
         lost = (groups.cumcount(ascending=False) > 0).to_numpy()
     else:
         lost = (rivals["source_id"] < groups["source_id"].transform("max")).to_numpy()
-    content = pd.util.hash_pandas_object(rivals[["_key", *payload]], index=False)
+    content = row_hashes(rivals[["_key", *payload]])
     repeated = content.isin(content[~lost]).to_numpy()
     losers = rivals[lost & ~repeated]
     winners = rivals[~lost].drop_duplicates("_key").set_index("_key").loc[losers["_key"]]
@@ -82,6 +82,7 @@ def _settle(rivals: pd.DataFrame, payload: list[str], source: Input) -> tuple[Bo
 
 
 def _spelled(rows: pd.DataFrame, payload: list[str]) -> list[str]:
+    payload = [name for name in payload if not holds_lists(rows[name])]
     records = rows[payload].itertuples(index=False) if payload else [()] * len(rows)
     return [", ".join(f"{n}={v}" for n, v in zip(payload, row, strict=True) if pd.notna(v)) for row in records]
 

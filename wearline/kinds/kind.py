@@ -94,5 +94,8 @@ class Kind:
     # The kind's last word on the engine's forecasts: its own statuses, or lives that come from physics alone.
     amend: "Callable[[Fleet, Forecasts], Forecasts] | None" = None
     amend_needs: tuple[str, ...] = ()
+    # Makes `backtests` and `backtest_forecasts`, where a replay of the engine would not be what the kind publishes.
+    backtest: Callable[[Fleet], Mapping[str, pd.DataFrame]] | None = None
+    backtest_needs: tuple[str, ...] = ()
     plots: "Callable[[Fleet], Iterable[Plot]] | None" = None  # for the report; may read any of the fleet's tables
     demos: tuple[Demo, ...] = field(default=())

@@ -38,8 +38,8 @@ def _engine_stages(kind: Kind) -> tuple[Stage, ...]:
         Stage(forecasts, ("cycles", "model_selection", *kind.amend_needs), _forecast, True),
         Stage(
             (tables.BACKTESTS, tables.BACKTEST_FORECASTS),
-            ("cycles",),
-            lambda fleet: backtest_tables(fleet.problem, fleet.paths),
+            ("cycles", *kind.backtest_needs),
+            kind.backtest or (lambda fleet: backtest_tables(fleet.problem, fleet.paths)),
             True,
         ),
         Stage(

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from wearline.arrays import constant_text
+from wearline.arrays import constant_text, holds_lists
 from wearline.config import FleetConfig
 from wearline.errors import InputError
 from wearline.inputs import Input
@@ -88,7 +88,7 @@ def join_frames(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
             columns[name] = pd.Series(union_categoricals(texts, sort_categories=True))
         else:
             joined = pd.concat(whole, ignore_index=True)
-            columns[name] = joined.astype("str") if joined.dtype == object else joined
+            columns[name] = joined.astype("str") if joined.dtype == object and not holds_lists(joined) else joined
     return pd.DataFrame(columns, copy=False)
 
 
