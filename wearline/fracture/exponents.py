@@ -1,14 +1,17 @@
 """Growth when the Paris exponent differs from crack to crack, as it does when m is drawn from a distribution."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import expit
 
 from wearline.arrays import Floats
 from wearline.errors import ConfigError
 from wearline.fracture.geometry import Geometry
 from wearline.fracture.growth import Growth
 
-_NODES = 9
+_NODES = 13
 
 
 class MixedGrowth:
@@ -33,15 +36,22 @@ class MixedGrowth:
             np.prod([(self.m - other) / (node - other) for other in nodes if other != node], axis=0) for node in nodes
         ]
         self.largest_mm = self._tabled[0].largest_mm
+        self._wholes = [each.integral(self.largest_mm) for each in self._tabled]
+        self._whole = np.exp(self._interpolated_log(self._wholes))
+
+    def _interpolated_log(self, values: Sequence[Floats]) -> Floats:
+        logs = (w * np.log(np.maximum(each, 1e-300)) for w, each in zip(self._weights, values, strict=True))
+        return np.asarray(sum(logs) + np.zeros_like(self.m))
 
     def integral(self, size_mm: ArrayLike) -> Floats:
-        integrals = [each.integral(size_mm) for each in self._tabled]
-        logs = sum(w * np.log(np.maximum(g, 1e-300)) for w, g in zip(self._weights, integrals, strict=True))
-        return np.where(integrals[0] > 0, np.exp(logs), np.zeros_like(self.m))
+        # The odds of life used against life left stay accurate at both ends of a life.
+        used = [each.integral(size_mm) for each in self._tabled]
+        odds = [g / np.maximum(whole - g, 1e-17 * whole + 1e-300) for g, whole in zip(used, self._wholes, strict=True)]
+        return np.where(used[0] > 0, self._whole * expit(self._interpolated_log(odds)), 0.0)
 
     def size(self, exposure: ArrayLike) -> Floats:
         """Newton's method in log size, falling back on bisection whenever it leaves its bracket."""
-        wanted, whole = np.asarray(exposure, float), self.integral(self.largest_mm)
+        wanted, whole = np.asarray(exposure, float), self._whole
         middle = self._tabled[len(self._tabled) // 2]
         if len(self._tabled) == 1:
             return middle.size(wanted + np.zeros_like(self.m))

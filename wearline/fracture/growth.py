@@ -36,7 +36,7 @@ class Growth:
         if self._surface:
             self._row = self._surface.row_of(self._start)
             self._plain = plain_integral(self._start, 1.0, m)
-            self._whole = self._plain * self._surface.look_up(self._surface.slowness, self._row, np.ones(()))
+            self._whole: Floats = self._plain * self._surface.look_up(self._surface.slowness, self._row, np.ones(()))
         else:
             self._table = size_table(geometry, self.m)
             self._whole = self._table.remaining(self._start)
@@ -63,7 +63,7 @@ class Growth:
         if surface := self._surface:
             twin = plain_start(left / np.maximum(self._whole, 1e-300) * self._plain, 1.0, self.m)
             progress = surface.look_up(surface.lead, self._row, surface.progress(self._start, twin))
-            x = self._start ** (1 - progress)
+            x: Floats = self._start ** (1 - progress)
         else:
             x = self._table.size_with(left)
         grown = np.where(left > 0, np.maximum(x * self._scale, self.initial_mm), np.inf)

@@ -96,7 +96,8 @@ def surface_table(aspect_ratio: float, m: float) -> SurfaceTable:
     def slopes(progress: float, state: Floats) -> Floats:
         x, aspect = np.exp(span * (progress - 1)), np.exp(state[0])
         deepest, surface = newman_raju(aspect, x)
-        return span * np.stack([1 - aspect * (surface / deepest) ** m, x * (deepest * np.sqrt(np.pi * x)) ** -m])
+        per_log_depth = [1 - aspect * (surface / deepest) ** m, x * (deepest * np.sqrt(np.pi * x)) ** -m]
+        return np.asarray(span * np.stack(per_log_depth))
 
     states = [np.stack([np.full(_STARTS, np.log(aspect_ratio)), np.zeros(_STARTS)])]
     for step in range(_STEPS):

@@ -49,7 +49,8 @@ def grow_under_spectrum(
     )
 
     def rate_at(at: Floats) -> Floats:
-        return speed * spectrum.load_sum(threshold / (scale * growth.intensity(at, True)) if threshold else 0.0)
+        least_range = threshold / (scale * growth.intensity(at, True)) if threshold else 0.0
+        return np.asarray(speed * spectrum.load_sum(least_range))
 
     moving, spent = size < critical, growth.integral(size)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from wearline.arrays import Floats
 from wearline.config.fleet import Settings
 
-_FORMS = {
+_FORMS: dict[str, list[tuple[str, ...]]] = {
     "normal": [("mean", "sd"), ("mean", "cov")],
     "lognormal": [("mean", "sd"), ("mean", "cov"), ("median", "log_sd"), ("median", "cov")],
     "uniform": [("low", "high")],
@@ -81,7 +81,8 @@ class Distribution(Settings):
         if self.distribution == "uniform":
             return np.asarray(low + (high - low) * share)
         rising = low + np.sqrt(share * (high - low) * (mode - low))
-        return np.where(rising <= mode, rising, high - np.sqrt((1 - share) * (high - low) * (high - mode)))
+        falling = high - np.sqrt((1 - share) * (high - low) * (high - mode))
+        return np.asarray(np.where(rising <= mode, rising, falling))
 
     def scaled(self, factor: float) -> "Distribution":
         """The distribution of the quantity times a positive factor."""
