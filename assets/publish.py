@@ -49,7 +49,7 @@ def report_asset(fleet: str, kind: Kind) -> dg.AssetsDefinition:
             return
         with session.guard(fleet, context.retry_number):
             refit = session[fleet]
-            html = version_report(refit)
+            html = version_report(refit, lambda warning: announce(context, warnings=[warning]))
             path = refit.store_report(html)
         metadata: dict[str, Any] = {
             "report": dg.MetadataValue.url(path.as_uri()),

@@ -109,3 +109,13 @@ class Versions:
                 place_copy(file, target)
         if not held or slots.get("is_filling") == slot:
             write_text(note, json.dumps(slots | {slot: version, "is_filling": None}))
+
+
+def versions_holding(lake: Lake, fleet: str | None, version: str | None) -> Versions:
+    """The log of the fleet named; else of the one fleet that has this version, or with none given has a pin."""
+    config = lake.config()
+    logs = [] if fleet else [Versions(lake, name) for name in config.fleets]
+    found = [log for log in logs if (any(v.startswith(version) for v in log.published) if version else log.pinned)]
+    if version and len(logs) > 1 and not found:
+        raise ConfigError(f"No fleet has a version {version!r}. `wearline versions` lists them.")
+    return found[0] if len(found) == 1 else Versions(lake, config.only(fleet))

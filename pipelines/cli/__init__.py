@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import wearline
-from pipelines.cli import files, querying, running, setup
+from pipelines.cli import files, querying, running, setup, versioning
 from pipelines.cli.output import warn
 from wearline.errors import WearlineError
 
@@ -21,8 +21,9 @@ app = typer.Typer(
 )
 PANELS = {
     "One file, with no lake": [files.forecast, files.backtest, files.inspect],
-    "Set up and run": [setup.demo, setup.init, setup.add, running.run, running.backfill, running.ui],
+    "Set up and run": [setup.demo, setup.init, setup.add, setup.forget, running.run, running.backfill, running.ui],
     "Read the results": [querying.report, querying.sql, querying.export],
+    "Versions": [versioning.versions, versioning.diff, versioning.verify, versioning.pin, versioning.prune],
 }
 for panel, commands in PANELS.items():
     for command in commands:

@@ -55,7 +55,6 @@ def export(
     Example: wearline export maintenance_queue queue.xlsx
     """
     from resources.exporting import export_frame, writer_for
-
     from resources.lake import Lake
 
     writer_for(file)
@@ -88,9 +87,8 @@ def report(
         versions = Versions(opened, config.only(fleet))
         if not (chosen := versions.named(version) if version else versions.current):
             raise LakeError(f"{versions.fleet} has no version yet. Run `wearline run` first.")
-        path = opened.report(versions.fleet, chosen)
-    else:
-        write_overview(opened, config)
+        path = opened.report(versions.fleet, chosen if version else "index")
+    write_overview(opened, config)
     print(path)
     if browser and sys.stdout.isatty() and not webbrowser.open(path.as_uri()):
         say("No browser was found. Open that file in one.")

@@ -107,6 +107,29 @@ def add(
     say("Next: wearline run" + (f" --lake {shlex.quote(str(lake))}" if lake else ""))
 
 
+def forget(
+    file: Annotated[Path, Argument(metavar="FILE", help="A landing file, which need not exist any more.")],
+    latest: Annotated[bool, Option("--latest", help="Only its last content, if it has been overwritten.")] = False,
+    undo: Annotated[bool, Option("--undo", help="Let it count again.")] = False,
+    fleets: opt.Fleets = None,
+    lake: opt.LakePath = None,
+) -> None:
+    """Withdraw a wrong file from future versions. The file itself, and earlier versions, stay as they are.
+
+    Example: wearline forget wrong_units.csv
+    """
+    from resources import forgetting
+    from resources.lake import Lake
+
+    opened = Lake.open(lake)
+    fleet, shown = forgetting.find_ingested(opened, opened.config().select(fleets), file)
+    if undo:
+        say(f"{fleet}: {forgetting.remember(opened, fleet, shown):,} rows of {shown} count again from the next run.")
+    else:
+        rows = forgetting.forget(opened, fleet, shown, latest)
+        say(f"{fleet}: {rows:,} rows of {shown} are left out from the next run on. New content in it would count.")
+
+
 def demo(lake: opt.LakePath = None, fleets: opt.Fleets = None) -> None:
     """Fill a lake with the demo fleets, and run them.
 

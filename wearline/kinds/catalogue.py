@@ -8,7 +8,7 @@ from wearline.kinds.kind import Kind
 from wearline.kinds.plan import stages_of
 from wearline.tables import Table
 from wearline.tables.inputs import CONFLICTS, REJECTED_ROWS, SOURCE_FILES
-from wearline.tables.lake import ALERTS, DATA_WARNINGS, FORECAST_VERSIONS, INGEST_LOG, VERSION_LOG
+from wearline.tables.lake import ALERTS, DATA_WARNINGS, FORECAST_VERSIONS, INGEST_LOG, PRUNED_FORECASTS, VERSION_LOG
 
 ACCOUNTS = (REJECTED_ROWS, CONFLICTS, SOURCE_FILES, DATA_WARNINGS)
 
@@ -20,6 +20,7 @@ def tables_of(kind: Kind) -> dict[str, Table]:
         *(table for stage in stages_of(kind) for table in stage.makes),
         FORECAST_VERSIONS,
         VERSION_LOG,
+        PRUNED_FORECASTS,
         ALERTS,
         INGEST_LOG,
         *(source.raw_table for source in kind.inputs),

@@ -10,7 +10,7 @@ import pandas as pd
 
 from wearline.clock import describe_time
 from wearline.config import FleetConfig
-from wearline.errors import InputError
+from wearline.errors import ConfigError, InputError
 from wearline.inputs import UNITS_INPUT, FileContext, Input
 from wearline.inputs.as_of import known_at, parse_time, with_refused_units
 from wearline.inputs.merging import Merged, merge_rows
@@ -124,23 +124,26 @@ def fleet_in_memory(config: FleetConfig, inputs: Mapping[str, Supplied | None], 
         clocks |= dated
     is_dated = one_clock(clocks)
     cut = None if as_of is None else parse_time(as_of, is_dated, config.timezone)
-    tables = {name: known_at(each.accepted, cut) for name, each in merged.items()}
-    primary = [merged[source.name] for source in kind.inputs if source.primary]
-    tables["units"] = with_refused_units(tables["units"], (each.refused for each in primary), cut)
     refusals = {name: describe_refusals(each.refused) for name, each in merged.items() if len(each.refused)}
-    if not any(len(each.accepted) for each in primary):
-        raise InputError(
-            "There are no usable readings"
-            + (
-                f": {'; '.join(refusals.values())}."
-                if refusals
-                else f" in {inputs.get('readings') if isinstance(inputs.get('readings'), str | PathLike) else 'the table'}."
-            )
-        )
+    if not any(len(merged[source.name].accepted) for source in kind.inputs if source.primary):
+        given = inputs.get("readings")
+        where = f" in {given if isinstance(given, str | PathLike) else 'the table'}"
+        raise InputError(f"There are no usable readings{': ' + '; '.join(refusals.values()) if refusals else where}.")
     for name, text in refusals.items():
-        warnings.warn(
-            f"{len(merged[name].refused):,} rows of {name} were refused: {text}.", RefusedRowsWarning, stacklevel=3
-        )
+        message = f"{len(merged[name].refused):,} rows of {name} were refused: {text}."
+        warnings.warn(message, RefusedRowsWarning, stacklevel=4)
+    return fleet_from_rows("fleet", config, merged, is_dated, cut)
+
+
+def fleet_from_rows(
+    fleet_name: str, config: FleetConfig, merged: Mapping[str, Merged], is_dated: bool, cut: float | None
+) -> Fleet:
+    kind = kind_named(config.kind)
+    tables = {name: known_at(each.accepted, cut) for name, each in merged.items()}
+    primary = [source.name for source in kind.inputs if source.primary]
+    if cut is not None and not any(len(tables[name]) for name in primary):
+        raise ConfigError(f"as_of: there are no readings up to {describe_time(cut, is_dated)}.")
+    tables["units"] = with_refused_units(tables["units"], (merged[name].refused for name in primary), cut)
     tables["rejected_rows"] = pd.concat(
         [each.refused.assign(input=name) for name, each in merged.items()], ignore_index=True
     )
@@ -158,5 +161,5 @@ def fleet_in_memory(config: FleetConfig, inputs: Mapping[str, Supplied | None], 
         (float(tables[s.name]["time"].max()) for s in kind.inputs if "time" in tables[s.name] and len(tables[s.name])),
         default=0.0,
     )
-    fleet = Fleet("fleet", kind, config, is_dated, latest if cut is None else cut, load)
+    fleet = Fleet(fleet_name, kind, config, is_dated, latest if cut is None else cut, load)
     return fleet

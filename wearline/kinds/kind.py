@@ -98,4 +98,5 @@ class Kind:
     backtest: Callable[[Fleet], Mapping[str, pd.DataFrame]] | None = None
     backtest_needs: tuple[str, ...] = ()
     plots: "Callable[[Fleet], Iterable[Plot]] | None" = None  # for the report; may read any of the fleet's tables
+    indicator_units: Mapping[str, str] = field(default_factory=dict)  # for axes; others are in `value_unit`
     demos: tuple[Demo, ...] = field(default=())

@@ -59,6 +59,11 @@ def to_arrow(frame: pd.DataFrame, table: Table, constants: dict[str, str], dated
     return pa.table(arrays)
 
 
+def as_stored(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """The frame as it would come back from the lake."""
+    return to_frame(to_arrow(frame, table, {}, False))
+
+
 def _array(values: "pd.Series[Any]", column: Column) -> pa.Array:
     target = ARROW_TYPES[column.type]
     if not len(values) or (values.dtype == float and column.type != "number" and values.isna().all()):

@@ -1,6 +1,7 @@
 """The tables in which the lake keeps account of itself."""
 
 from wearline.tables.declaration import VERSION, Column, Table
+from wearline.tables.forecasts import RUL_FORECASTS
 from wearline.tables.inputs import INPUT, SOURCE, SOURCE_FILES
 
 INGEST_LOG = Table(
@@ -42,6 +43,16 @@ FORECAST_VERSIONS = Table(
         Column("source_ids", "text", "The rows of `ingest_log` that were used, as ranges."),
     ),
     versioned=True,
+)
+PRUNED_FORECASTS = Table(
+    "pruned_forecasts",
+    "One row for each forecast of a pruned version, kept so that the scorecard still counts it.",
+    (
+        VERSION,
+        *(RUL_FORECASTS[name] for name in ("unit", "cycle", "age", "calibration", "rul_p05", "rul_p50", "rul_p95")),
+        *(FORECAST_VERSIONS[name] for name in ("as_of", "created_at", "is_backfill")),
+    ),
+    ("version", "unit"),
 )
 VERSION_LOG = Table(
     "version_log",

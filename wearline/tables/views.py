@@ -70,12 +70,17 @@ VIEWS = (
         ),
         f"""WITH ends AS (
                 SELECT fleet, unit, cycle, min(life) AS life FROM latest_cycles
-                WHERE outcome IN ('limit_reached', 'failure') GROUP BY ALL)
-            SELECT {_listed(_SCORED, "f")}, {_listed(_WHEN, "v")}, life - age AS true_rul,
+                WHERE outcome IN ('limit_reached', 'failure') GROUP BY ALL),
+            published AS (
+                SELECT {_listed(_SCORED, "f")}, {_listed(_WHEN, "v")}
+                FROM rul_forecasts f JOIN forecast_versions v USING (fleet, version)
+                WHERE status <> 'limit_reached' AND beyond_horizon_probability IS NOT NULL
+                UNION ALL SELECT {_listed(_SCORED + _WHEN, "p")}
+                FROM pruned_forecasts p ANTI JOIN forecast_versions USING (fleet, version))
+            SELECT published.*, life - age AS true_rul,
                 NOT coalesce(true_rul < rul_p05, true) AND coalesce(true_rul <= rul_p95, true) AS is_covered,
                 coalesce(true_rul < rul_p05, true) AS is_late, abs(rul_p50 - true_rul) / life AS error
-            FROM rul_forecasts f JOIN forecast_versions v USING (fleet, version) JOIN ends USING (fleet, unit, cycle)
-            WHERE life > age AND status <> 'limit_reached' AND beyond_horizon_probability IS NOT NULL""",
+            FROM published JOIN ends USING (fleet, unit, cycle) WHERE life > age""",
     ),
     View(
         "scorecard",
