@@ -32,7 +32,9 @@ class Checked:
         return self.files[self.files[OUTCOMES].sum(axis=1) != self.files["rows_read"]]
 
 
-def merge_entries(lake: Lake, fleet: str, source: Input, config: Any, entries: list[Entry]) -> Merged:
+def merge_entries(
+    lake: Lake, fleet: str, source: Input, config: Any, entries: list[Entry], units: pd.DataFrame | None = None
+) -> Merged:
     """The rows of these readings of files, merged. Their `source_id` becomes the entry's precedence."""
     entries = [entry for entry in entries if entry.input == source.name and entry.part]
     precedence = np.full(max((entry.source_id for entry in entries), default=0) + 2, -1, np.int32)
@@ -44,12 +46,14 @@ def merge_entries(lake: Lake, fleet: str, source: Input, config: Any, entries: l
         rows["source_line"] = rows["source_line"].astype(np.int32)
         parts.append(rows if (counted := rows["source_id"] >= 0).all() else rows[counted].reset_index(drop=True))
         del rows
-    return merge_rows(join_frames(parts) if parts else bare_rows(source), source, config)
+    return merge_rows(join_frames(parts) if parts else bare_rows(source), source, config, units)
 
 
-def check_input(lake: Lake, fleet: str, source: Input, config: Any, ledger: list[Entry]) -> Checked:
+def check_input(
+    lake: Lake, fleet: str, source: Input, config: Any, ledger: list[Entry], units: pd.DataFrame | None = None
+) -> Checked:
     entries = [entry for entry in ledger if entry.input == source.name]
-    merged = merge_entries(lake, fleet, source, config, [entry for entry in entries if entry.counts])
+    merged = merge_entries(lake, fleet, source, config, [entry for entry in entries if entry.counts], units)
     files = ledger_frame(entries)
     counts, rank = np.array([entry.counts for entry in entries], bool), files["precedence"].to_numpy(int)
 

@@ -52,7 +52,13 @@ def ingest_inputs(lake: Lake, fleet: str, kind: Kind, config: FleetConfig, mappe
 
 def check_inputs(lake: Lake, fleet: str, kind: Kind, config: FleetConfig) -> Intake:
     ledger = load_ledger(lake, fleet)
-    checked = {source.name: check_input(lake, fleet, source, config, ledger) for source in kind.inputs}
+    units = check_input(lake, fleet, next(each for each in kind.inputs if each.name == "units"), config, ledger)
+    checked = {
+        source.name: units
+        if source.name == "units"
+        else check_input(lake, fleet, source, config, ledger, units.accepted)
+        for source in kind.inputs
+    }
     try:
         dated = fleet_clock(ledger)
     except InputError:  # a verdict reports it

@@ -40,7 +40,10 @@ def present_fleet(lake: Lake, fleet: str, as_of: str | None) -> Fleet:
 
 
 def _fleet(lake: Lake, fleet: str, config: FleetConfig, entries: list[Entry], cut: float | None) -> Fleet:
-    merged = {each.name: merge_entries(lake, fleet, each, config, entries) for each in kind_named(config.kind).inputs}
+    inputs = {source.name: source for source in kind_named(config.kind).inputs}
+    units = merge_entries(lake, fleet, inputs.pop("units"), config, entries)
+    merged = {name: merge_entries(lake, fleet, each, config, entries, units.accepted) for name, each in inputs.items()}
+    merged["units"] = units
     return fleet_from_rows(fleet, config, merged, any(entry.is_dated for entry in entries), cut)
 
 

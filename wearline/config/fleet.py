@@ -105,6 +105,14 @@ class FleetConfig(Settings):
     """The accepted chance of failure before the next inspection."""
     max_inspection_interval: PositiveFloat | None = None
     """A cap on `next_inspection`."""
+    life_groups: tuple[str, ...] = ()
+    """What to fit life distributions by, beside the indicator: `point`, `location` or columns of `units`."""
+    life_path_model: Literal["best", "linear", "exponential", "power", "logarithmic", "gompertz", "lloyd_lipow"] = (
+        "best"
+    )
+    """The curve that gives pseudo failure times. `best` has the lowest AICc over the fleet's paths."""
+    life_suspension: PositiveFloat | None = None
+    """A pseudo failure time beyond this age counts as a survival to it. By default three times the longest cycle."""
 
     schedule: str | None = None
     """When to refit, as a cron line."""

@@ -35,7 +35,9 @@ def backtest_tables(problem: Problem, paths: Paths, cutoffs: Floats | None = Non
     if cutoffs is None:
         cutoffs = _cutoffs(failed)
     outcomes = failed[[*PATH_KEY, "life"]]
-    replays = problem.map(_replay, ((replace(problem, map=map_here), cutoff) for cutoff in cutoffs), "Backtesting")
+    replays = problem.map(
+        _replay, ((replace(problem, map=map_here, to_calendar=None), cutoff) for cutoff in cutoffs), "Backtesting"
+    )
     parts = [part.merge(outcomes, on=list(PATH_KEY)) for part in replays]
     cases = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
     if len(cases):
@@ -48,7 +50,8 @@ def backtest_tables(problem: Problem, paths: Paths, cutoffs: Floats | None = Non
     )
     scores = scores.assign(rank=scores["model"] != BLEND).sort_values(["rank", "interval_score"], ignore_index=True)
     blend = cases.loc[cases["model"] == BLEND, BACKTEST_FORECASTS.names].replace(np.inf, np.nan)
-    return {"backtests": scores[BACKTESTS.names], "backtest_forecasts": blend.reset_index(drop=True)}
+    blend = problem.on_calendar(blend.reset_index(drop=True), "cutoff")
+    return {"backtests": scores[BACKTESTS.names], "backtest_forecasts": blend}
 
 
 def _replay(task: tuple[Problem, float]) -> pd.DataFrame:

@@ -18,15 +18,17 @@ def outlook_tables(forecasts: Forecasts, config: FleetConfig, dated: bool, as_of
     points = point_forecasts(forecasts, config, dated)
     worst = governing_rows(forecasts)
     units, quantiles = points.iloc[worst].reset_index(drop=True), forecasts.quantiles[worst]
-    tenth = _round_span(units["horizon"].max() / 100)
+    # Spans in the configuration are calendar time, whatever the units' own clocks count.
+    scale = _time_scale(forecasts)[worst]
+    quantiles = quantiles * scale[:, None]
+    tenth = _round_span((units["horizon"] * scale).max() / 100)
     horizons = config.probability_horizons or (DATED_HORIZONS if dated else (tenth, 2 * tenth, 5 * tenth, 10 * tenth))
     period = config.planning_period or (DATED_PERIOD if dated else tenth)
     # On a calendar, the periods start now, which may be long after a unit's last reading.
     elapsed = np.nan_to_num(as_of - units["time"].to_numpy()) if dated else np.zeros(len(units))
     running = (units["status"] != "limit_reached").to_numpy() & ~np.isnan(quantiles[:, 0])
-    scale = _time_scale(forecasts)[worst][running, None]
     counts = expected_failures(
-        quantiles[running] * scale, elapsed[running], period, config.planning_periods, forecasts.shared_error
+        quantiles[running], elapsed[running], period, config.planning_periods, forecasts.shared_error
     )
     if dated:
         counts["starts_at"] = to_timestamps(as_of + counts["period_start"].to_numpy())
@@ -44,11 +46,11 @@ def point_forecasts(forecasts: Forecasts, config: FleetConfig, dated: bool) -> p
     within = np.where(quantiles[:, REPORTED] > horizon[:, None], np.nan, quantiles[:, REPORTED])
     table[["rul_p05", "rul_p50", "rul_p95"]] = within
     table["beyond_horizon_probability"] = 1 - probability_within(quantiles, np.nan_to_num(horizon))
-    cap = np.fmin(horizon, config.max_inspection_interval or np.nan)
-    cap = np.fmin(cap, table.get("max_inspection_interval", np.nan))
-    table["next_inspection"] = np.minimum(
-        quantile_at(quantiles, config.inspection_risk), np.nan_to_num(cap, nan=np.inf)
-    )
+    own_cap = np.asarray(table.get("max_inspection_interval", np.nan), float)
+    cap = np.fmin(np.fmin(horizon, own_cap), (config.max_inspection_interval or np.nan) / _time_scale(forecasts))
+    safe = quantile_at(quantiles, config.inspection_risk)
+    wait = np.where(np.isnan(quantiles[:, 0]), own_cap, np.fmin(safe, cap))
+    table["next_inspection"] = np.where(np.isinf(wait), np.nan, wait)
     if "time_unit" not in table:
         table["time_unit"] = "days" if dated else config.time_unit
     dates = {"due_p05": "rul_p05", "due_p50": "rul_p50", "due_p95": "rul_p95", "next_inspection_due": "next_inspection"}

@@ -8,7 +8,7 @@ import pandas as pd
 from wearline.arrays import Bools, Floats, Ints
 from wearline.engine import ragged
 from wearline.engine.covariates import covariate_matrix
-from wearline.engine.cycles import split_into_cycles
+from wearline.engine.cycles import SERIES, split_into_cycles
 from wearline.engine.denoise import denoise
 from wearline.engine.problem import Problem
 
@@ -98,6 +98,9 @@ def seeded_sample(which: Ints, size: int) -> Ints:
 
 def _limits(table: pd.DataFrame, problem: Problem) -> Floats:
     limit = table["indicator"].map(problem.limits).astype(float)
+    if problem.series_limits is not None:
+        stated = problem.series_limits.astype(dict.fromkeys(SERIES, "str"))
+        limit = limit.fillna(table[SERIES].merge(stated, how="left", on=SERIES)["limit"].set_axis(table.index))
     if "limit" in problem.units:
         own = problem.units.astype({"unit": "str"}).set_index("unit")["limit"]
         limit = limit.fillna(table["unit"].map(own).astype(float))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from wearline.arrays import Floats
 from wearline.config import FleetConfig
 
 if TYPE_CHECKING:
@@ -30,3 +31,12 @@ class Problem:
     candidates: "Sequence[Candidate]" = ()  # further forecasters of a path, weighted beside the laws
     limits: Mapping[str, float] = field(default_factory=dict)  # by indicator, ahead of the unit's and the fleet's
     map: Mapper = map_here
+    series_limits: pd.DataFrame | None = None  # unit, point, indicator, limit: after `limits`, ahead of the unit's
+    # Where the engine's clock is not the fleet's, as with running hours: its unit by indicator, and the way back.
+    time_units: Mapping[str, str] = field(default_factory=dict)
+    to_calendar: "Callable[[pd.Series[str], Floats], Floats] | None" = None  # (units, the engine's times)
+
+    def on_calendar(self, rows: pd.DataFrame, column: str) -> pd.DataFrame:
+        if self.to_calendar is None or not len(rows):
+            return rows
+        return rows.assign(**{column: self.to_calendar(rows["unit"], rows[column].to_numpy(float))})

@@ -31,7 +31,7 @@ class FileReader(Protocol):
     def settings(self, name: str, context: FileContext) -> object:
         """What the rows depend on beside the file's bytes, as plain JSON values. A change has the file read again."""
 
-    def read(self, path: Path, name: str, context: FileContext) -> tuple[pd.DataFrame, bool]:
+    def read(self, path: Path, name: str, context: FileContext) -> tuple[pd.DataFrame, bool | None]:
         """The rows, and whether their times are dates. A row with text in a column `problem` is refused for it.
 
         `name` is the path below the input's folder. An `InputError` marks the whole file as unreadable.
@@ -49,6 +49,8 @@ class Input:
     reader: FileReader | None = None
     # Runs on the raw rows ahead of the rules, to convert units or map tags. It may set `problem` to refuse a row.
     prepare: Callable[[pd.DataFrame, Any], pd.DataFrame] | None = None
+    # What `prepare` and the rules get in place of the configuration, for an input whose rules differ by unit.
+    settings: Callable[[FileContext], Any] | None = None
     derived: tuple[str, ...] = ()  # required columns that `prepare` can fill, so a file may lack them
     skipped_doubts: tuple[str, ...] = ()  # warning checks that do not suit these readings
     wide_column: Callable[[Any], str] = lambda config: "unit"  # what the headers of a wide file name

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wearline.arrays import Bools, Ints, constant_text, holds_lists, row_hashes, run_starts, sort_order, sortable
-from wearline.inputs.declaration import Input
+from wearline.inputs.declaration import FileContext, Input
 from wearline.inputs.screening import refusal_reasons
 
 ORIGIN = ("source_file", "source_line", "source_id", "problem")
@@ -22,11 +22,13 @@ class Merged:
     superseded_ids: Ints  # and of each row that a later file corrects
 
 
-def merge_rows(rows: pd.DataFrame, source: Input, config: Any) -> Merged:
+def merge_rows(rows: pd.DataFrame, source: Input, config: Any, units: pd.DataFrame | None = None) -> Merged:
     """Screen the rows, then keep for each key the rows of the latest file that has it.
 
     `rows` is used up, column by column, so that a long table is never held twice.
     """
+    if source.settings:
+        config = source.settings(FileContext(config, pd.DataFrame({"unit": []}) if units is None else units))
     if source.prepare and len(rows):
         rows = source.prepare(rows, config)
     if "point" in source.table.names:

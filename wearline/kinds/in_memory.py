@@ -69,7 +69,7 @@ def checked_rows(supplied: Supplied | None, source: Input, context: FileContext)
         if "warning" in result.notes:
             warnings.warn(f"{name}: {result.notes['warning']}", RefusedRowsWarning, stacklevel=4)
     parts = [with_origin(result.rows, name, index) for index, (name, result) in enumerate(results.items())]
-    merged = merge_rows(join_frames(parts) if parts else bare_rows(source), source, context.config)
+    merged = merge_rows(join_frames(parts) if parts else bare_rows(source), source, context.config, context.units)
     return merged, {name: result.dated for name, result in results.items() if result.dated is not None}
 
 

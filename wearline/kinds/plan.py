@@ -14,6 +14,10 @@ from wearline.kinds.kind import Fleet, Kind, Stage
 from wearline.tables import forecasts as tables
 
 
+def _cycles(fleet: Fleet) -> dict[str, pd.DataFrame]:
+    return {"cycles": fleet.problem.on_calendar(fleet.paths.table[tables.CYCLES.names], "start")}
+
+
 def _forecast(fleet: Fleet) -> dict[str, pd.DataFrame]:
     forecasts = forecast_paths(fleet.problem, fleet.paths)
     if fleet.kind.amend:
@@ -30,7 +34,7 @@ def _engine_stages(kind: Kind) -> tuple[Stage, ...]:
         tables.MODEL_WEIGHTS,
     )
     return (
-        Stage((tables.CYCLES,), (), lambda fleet: {"cycles": fleet.paths.table[tables.CYCLES.names]}, True),
+        Stage((tables.CYCLES,), (), _cycles, True),
         Stage((tables.MODEL_FITS,), ("cycles",), lambda f: {"model_fits": fit_paths(f.problem, f.paths)}, True),
         Stage(
             (tables.MODEL_SELECTION,), ("model_fits",), lambda f: {"model_selection": select_models(f["model_fits"])}

@@ -120,7 +120,7 @@ class CellReader:
                 for each in (position, self.layout.clock)
             )
             dates = pc.replace_substring_regex(dates, r"[T ]00:00(:00(\.0+)?)?$", "")
-            cells = pc.binary_join_element_wise(dates, clocks, " ")
+            cells = pc.if_else(pa.array(is_blank(clocks)), dates, pc.binary_join_element_wise(dates, clocks, " "))
         if not self.conventions.is_dated(position, cells):
             return self.number(position, name, self.problems, is_reading=False), np.zeros(len(cells), bool)
         stamps = plain_stamps(cells)

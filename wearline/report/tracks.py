@@ -72,7 +72,4 @@ def value_label(fleet: Fleet, indicator: str) -> str:
 
 def clock_label(fleet: Fleet) -> str:
     """The unit of the engine's clock."""
-    if fleet.problem.dated:
-        return "days"
-    units = fleet["rul_forecasts"]["time_unit"]
-    return str(units.iloc[0]) if len(units) else fleet.time_unit
+    return next(iter(fleet.problem.time_units.values()), fleet.time_unit)

@@ -45,7 +45,7 @@ def unit_data(fleet: Fleet) -> dict[str, Any]:
     ]
     return {
         "dated": fleet.dated,
-        "clockIsDates": fleet.problem.dated,
+        "clockIsDates": fleet.problem.dated and not fleet.problem.time_units,
         "clock": clock_label(fleet),
         "labels": {name: value_label(fleet, name) for name in words["indicator"][1]},
         "unit": list(rows["unit"]),
