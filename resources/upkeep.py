@@ -77,10 +77,9 @@ def after_success(lake: Lake, fleet: str, config: LakeConfig) -> list[str]:
     versions, causes = Versions(lake, fleet), {}
     if versions.current:
         versions.stage_current(versions.current)
-        forecasts = lake.read(RUL_FORECASTS, fleet, versions.current)
-        causes = dict(
-            units_to_act_on(forecasts, config.fleets[fleet], bool(versions.record(versions.current)["is_dated"]))
-        )
+        published = versions.published_fleet(versions.current, config.fleets[fleet])
+        causes = dict(units_to_act_on(published["rul_forecasts"], published.config, published.dated))
+        causes |= published.kind.alerts(published) if published.kind.alerts else {}
     alerts = Alerts(lake, fleet, config.settings, config.fleets[fleet])
     warnings = alerts.update("action_horizon", causes, clear=("action_horizon", "run_failed", "check_blocked"))
     refresh_catalog(lake)

@@ -3,12 +3,17 @@
 import json
 import time
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from resources.files import place_copy, read_note, write_text
 from resources.lake import Lake
+from wearline.config import FleetConfig
 from wearline.errors import ConfigError, suggestion
+from wearline.kinds import kind_named
+from wearline.kinds.catalogue import tables_of
+from wearline.kinds.kind import Fleet
 from wearline.tables.lake import FORECAST_VERSIONS, VERSION_LOG
 
 # A query lists its files and then reads the log, so files go in this long before the log names them.
@@ -66,6 +71,17 @@ class Versions:
 
     def record(self, version: str) -> "pd.Series[object]":
         return self.lake.read(FORECAST_VERSIONS, self.fleet, version).iloc[0]
+
+    def published_fleet(self, version: str, config: FleetConfig) -> Fleet:
+        """A fleet that reads this version's tables."""
+        record: Any = self.record(version)
+        kind = kind_named(record["kind"])
+
+        def load(name: str) -> pd.DataFrame:
+            table = tables_of(kind)[name]
+            return self.lake.read(table, self.fleet, version if table.versioned else None)
+
+        return Fleet(self.fleet, kind, config, bool(record["is_dated"]), float(record["as_of"]), load)
 
     def files(self, version: str) -> list[Path]:
         return sorted((self.lake.root / "tables").glob(f"[!_]*/{self.fleet}.{version}.parquet"))

@@ -29,7 +29,7 @@ def backtest_tables(problem: Problem, paths: Paths, cutoffs: Floats | None = Non
     target = "failure"
     if paths.failed.sum() < LEAST_FAILURES and (lower := _lower_levels(paths)):
         candidates = [candidate for candidate in problem.candidates if candidate.needs_limit]
-        problem = replace(problem, limits=lower, candidates=candidates)
+        problem = replace(problem, limits={**problem.limits, **lower}, candidates=candidates)
         paths, target = build_paths(problem), "lower_level"
     failed = paths.table[paths.failed & (paths.rows("readings") >= MIN_READINGS)]
     if cutoffs is None:

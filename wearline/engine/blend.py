@@ -118,7 +118,10 @@ def _from_readings(
         return forecasts
     snaps = population.aimed(take_snapshots(paths, current[which]))
     trend = trend_of(snaps)
-    pool = Pool.learnt_from([*problem.laws, *PROCESSES, *problem.candidates], population.sample)
+    indicator = paths.table["indicator"].iloc[population.members[0]]
+    offered = [*problem.laws, *PROCESSES, *problem.candidates]
+    suited = [each for each in offered if each.indicators is None or indicator in each.indicators]
+    pool = Pool.learnt_from(suited, population.sample)
     predictions = pool.predict(snaps)
 
     history = None
@@ -149,7 +152,7 @@ def _from_readings(
     )
     weights = pd.DataFrame(
         {
-            "indicator": paths.table["indicator"].iloc[population.members[0]],
+            "indicator": indicator,
             "model": verdict.names,
             "sort": verdict.sorts,
             "weight": np.nan_to_num(verdict.weights).sum(axis=0) / max(np.nansum(verdict.weights), 1e-300),

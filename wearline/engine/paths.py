@@ -104,7 +104,9 @@ def _limits(table: pd.DataFrame, problem: Problem) -> Floats:
     if "limit" in problem.units:
         own = problem.units.astype({"unit": "str"}).set_index("unit")["limit"]
         limit = limit.fillna(table["unit"].map(own).astype(float))
-    return (limit if problem.config.limit is None else limit.fillna(problem.config.limit)).to_numpy(float)
+    limit = limit if problem.config.limit is None else limit.fillna(problem.config.limit)
+    unlimited = [name for name, level in problem.limits.items() if np.isnan(level)]
+    return limit.mask(table["indicator"].isin(unlimited)).to_numpy(float)
 
 
 def _sign(problem: Problem, table: pd.DataFrame, value: Floats, stop: Ints, limit: Floats) -> float:

@@ -29,7 +29,7 @@ class Problem:
     dated: bool
     laws: "Sequence[Law]"
     candidates: "Sequence[Candidate]" = ()  # further forecasters of a path, weighted beside the laws
-    limits: Mapping[str, float] = field(default_factory=dict)  # by indicator, ahead of the unit's and the fleet's
+    limits: Mapping[str, float] = field(default_factory=dict)  # by indicator, ahead of all others; NaN for none
     map: Mapper = map_here
     series_limits: pd.DataFrame | None = None  # unit, point, indicator, limit: after `limits`, ahead of the unit's
     # Where the engine's clock is not the fleet's, as with running hours: its unit by indicator, and the way back.

@@ -98,5 +98,7 @@ class Kind:
     backtest: Callable[[Fleet], Mapping[str, pd.DataFrame]] | None = None
     backtest_needs: tuple[str, ...] = ()
     plots: "Callable[[Fleet], Iterable[Plot]] | None" = None  # for the report; may read any of the fleet's tables
+    # Further causes of alerts, as cause: (unit, message). It may read only the fleet's versioned tables.
+    alerts: Callable[[Fleet], Mapping[str, tuple[str, str]]] | None = None
     indicator_units: Mapping[str, str] = field(default_factory=dict)  # for axes; others are in `value_unit`
     demos: tuple[Demo, ...] = field(default=())

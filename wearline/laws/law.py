@@ -42,6 +42,7 @@ class Candidate(ABC):
 
     name: str
     needs_limit = True
+    indicators: tuple[str, ...] | None = None  # those that it suits; None for all
 
     def learn(self, fleet: Snapshots, state: State) -> Any:
         """The prior, from a bounded sample of the fleet's paths."""

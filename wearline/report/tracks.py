@@ -43,7 +43,12 @@ def tracks_of(fleet: Fleet, forecasts: pd.DataFrame, points: int) -> Iterator[Tr
     spans = paths.groupby(SERIES).agg(first=("first", "min"), end=("end", "max"), start=("start", "last"))
     fits = fleet["model_fits"].loc[fleet["model_selection"]["selected"].to_numpy(bool)].astype(as_text)
     fits = fits.merge(paths[[*PATH_KEY, "first", "stop"]], on=list(PATH_KEY)).rename(columns={"first": "fit_first"})
-    rows = forecasts[list(PATH_KEY)].astype(as_text).join(spans, on=SERIES).merge(fits, how="left", on=list(PATH_KEY))
+    rows = (
+        forecasts[[*PATH_KEY, "age", "status"]]
+        .astype(as_text)
+        .join(spans, on=SERIES)
+        .merge(fits, how="left", on=list(PATH_KEY))
+    )
     time, value = (fleet.problem.indicators[name].to_numpy(float) for name in ("time", "value"))
     laws = {law.name: law for law in fleet.problem.laws}
     shares = np.linspace(0, 1, max(points, CURVE_POINTS))
@@ -62,7 +67,9 @@ def tracks_of(fleet: Fleet, forecasts: pd.DataFrame, points: int) -> Iterator[Tr
             with np.errstate(all="ignore"):
                 curve = laws[row.model].curve(json.loads(row.parameters), curve_time - row.start)
             curve_time, curve = curve_time[np.isfinite(curve)], curve[np.isfinite(curve)]
-        yield Track(time[shown], value[shown], count, row.start, row.model if len(curve) else "", curve_time, curve)
+        # A kind may have the engine count in its own way, as equivalent cycles do. The forecast starts where it ends.
+        start = row.start if np.isnan(row.age) or row.status == "retired" else max(time[shown[-1]], row.start) - row.age
+        yield Track(time[shown], value[shown], count, start, row.model if len(curve) else "", curve_time, curve)
 
 
 def value_label(fleet: Fleet, indicator: str) -> str:
