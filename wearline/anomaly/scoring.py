@@ -70,13 +70,15 @@ def anomaly_tables(
                 records.append(record | {"reason": str(error)})
                 reasons.setdefault(name, str(error))
                 continue
-            records.append(record | _described(baseline, [names[column] for column in measured]))
+            records.append(record | _described(baseline, [names[column] for column in measured.tolist()]))
             for each in pooled:
                 part = _score(each, values, measured, baseline, statistic, settings)
                 scored.append(part | {"record": np.full(len(part["row"]), len(records) - 1)})
     baselines = pd.DataFrame(records, columns=ANOMALY_BASELINES.names)
     scores = _as_table(scored, features, baselines, names)
-    cycles = features[SERIES].iloc[first].assign(reason=pd.array([reasons.get(s.baseline) for s in series], "str"))
+    cycles = (
+        features[SERIES].iloc[first].assign(reason=pd.Index([reasons.get(s.baseline) for s in series], dtype="str"))
+    )
     return {
         "anomaly_scores": scores,
         "anomaly_baselines": baselines,
@@ -86,7 +88,7 @@ def anomaly_tables(
 
 def persistent(exceeded: Bools, exceedances: int, window: int) -> Bools:
     """Whether at least `exceedances` of the `window` scores up to each one were above the threshold."""
-    total = np.cumsum(exceeded)
+    total = np.cumsum(exceeded.astype(np.int64))
     total[window:] -= total[:-window].copy()
     return total >= exceedances
 

@@ -1,0 +1,1 @@
+"""From metal loss to the life of each probe."""

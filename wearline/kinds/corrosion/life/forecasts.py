@@ -1,0 +1,164 @@
+"""What the engine is asked about a corrosion fleet, and what the kind adds to its answer."""
+
+import numpy as np
+import pandas as pd
+
+from wearline.arrays import Floats
+from wearline.engine.forecasts import LEVELS, Forecasts
+from wearline.engine.problem import Problem
+from wearline.errors import ConfigError
+from wearline.kinds.corrosion.inputs import PROBE_COLUMNS
+from wearline.kinds.corrosion.life.fits import LONGEST_YEARS, cycle_series
+from wearline.kinds.corrosion.life.laws import WINDOWS, BiLogarithmic, TransientLinear
+from wearline.kinds.corrosion.life.power_law import published_life, published_wire_life
+from wearline.kinds.corrosion.probes.settings import Probes
+from wearline.kinds.corrosion.probes.stage import INDICATOR
+from wearline.kinds.corrosion.timescale import UNKNOWN_TIME_UNIT, day_length, year_length
+from wearline.kinds.kind import Fleet, standard_problem
+from wearline.laws import Law
+from wearline.laws.curves import Linear, Power
+
+LAWS: tuple[Law, ...] = (Power(), Linear(), TransientLinear())
+PROBLEM_NEEDS = ("indicators", "events", "units", "probe_calibrations")
+AMEND_NEEDS = ("power_law_fits", "probe_flags")
+SERIOUS_FLAGS = (
+    "unconfirmed_open", "logger_restart_step", "possible_replacement", "sustained_fall", "alpha_assumed",
+    "alpha_mismatch",
+)  # fmt: skip
+TEXT = {"unit": "str", "point": "str"}
+
+
+def corrosion_problem(fleet: Fleet) -> Problem:
+    """An open circuit is a failure, an intervention starts a cycle, and a limit in per cent becomes one in µm."""
+    probes = fleet["probe_calibrations"].astype(TEXT)
+    events = fleet["events"][["unit", "time", "event"]].astype({"unit": "str", "event": "str"})
+    opened = probes.dropna(subset="open_circuit")
+    failures = pd.DataFrame({"unit": opened["unit"], "time": opened["open_circuit"], "event": "failure"})
+    events = pd.concat([events[events["event"] != "logger_restart"], failures], ignore_index=True)
+    events["event"] = events["event"].replace("intervention", "repair")
+
+    # A probe's settings are no covariates, unless they are named as such.
+    settings = [column.name for column in PROBE_COLUMNS if column.name not in (fleet.config.covariates or {})]
+    units = fleet["units"].drop(columns=settings, errors="ignore").astype({"unit": "str"}).set_index("unit")
+    units = units.reindex(units.index.union(pd.Index(probes["unit"].unique()))).rename_axis("unit")
+    stated = units.reindex(columns=["limit", "in_service"]).astype(float)
+    units["limit"] = stated["limit"].fillna(probes.groupby("unit")["limit"].min())
+    if fleet.dated:  # age counts from the first reading, which is earlier than the first day's median
+        units["in_service"] = stated["in_service"].fillna(probes.groupby("unit")["first_reading"].min())
+    windows = WINDOWS if "power" in (fleet.config.laws or ["power"]) else {}
+    return standard_problem(
+        fleet, events=events, units=units.reset_index(), candidates=[BiLogarithmic(each) for each in windows]
+    )
+
+
+def amend_forecasts(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
+    table = forecasts.table
+    probes = _for_each(table, fleet["probe_calibrations"].drop_duplicates(["unit", "point"], keep="last"))
+    fits = fleet["power_law_fits"]
+    fits = _for_each(table, fits[fits["selected"].to_numpy(bool)], "cycle")
+    forecasts = forecasts.amended(table["indicator"] != INDICATOR, indicator=INDICATOR)
+    if fleet.config.life_model != "engine":
+        forecasts = _published(fleet, forecasts)
+    forecasts = _from_last_reading(forecasts, probes)
+    if fleet.config.horizon is None:
+        horizon = np.fmin(table["horizon"], LONGEST_YEARS * year_length(fleet))
+        forecasts = forecasts.amended(horizon.notna(), horizon=horizon.dropna())
+
+    is_ok = forecasts.table["status"] == "ok"
+    floor = probes["detection_limit_um"].map("{:.2g}".format)
+    # Noise says nothing of when the limit will come. Only what the fleet's failures say is kept.
+    is_unsupported = (forecasts.table["status"] == "no_trend") & (forecasts.table["calibration"] == "age_prior")
+    noise = (is_ok | is_unsupported) & (fits["status"] == "within_noise")
+    reason = "the loss is within the noise of " + floor[noise].astype("str") + " µm"
+    forecasts = forecasts.amended(noise, np.nan, status="no_trend", reason=reason, model=None, calibration=None)
+    forecasts = _with_cautions(fleet, forecasts, fits, probes)
+    opened = (forecasts.table["status"] == "retired") & (probes["open_circuit"] >= table["time"].fillna(-np.inf))
+    forecasts = forecasts.amended(opened, reason="open circuit: " + forecasts.table["reason"][opened])
+    broken = probes["reason"].notna() & (forecasts.table["status"] != "retired")
+    return forecasts.amended(
+        broken, np.nan, status="error", reason=probes["reason"][broken], model=None, calibration=None
+    )
+
+
+def _for_each(table: pd.DataFrame, rows: pd.DataFrame, *more: str) -> pd.DataFrame:
+    """`rows` in the order of the forecasts. A unit with no usable reading has no point, and takes any of its rows."""
+    key, rows = ["unit", "point", *more], rows.astype(TEXT)
+    found = table[key].astype(TEXT).merge(rows, how="left", on=key, indicator=True)
+    if not more and (lost := found["_merge"] == "left_only").any():
+        found.loc[lost, "reason"] = found.loc[lost, "unit"].map(rows.groupby("unit")["reason"].first())
+    return found
+
+
+def _from_last_reading(forecasts: Forecasts, probes: pd.DataFrame) -> Forecasts:
+    """The engine sees a day's median. Life counts from the last reading, by when a runaway may be over the limit."""
+    table = forecasts.table
+    running = table["status"].isin(["ok", "no_trend", "too_few_readings"])
+    lag = (probes["last_reading"] - table["time"]).where(running).clip(lower=0).fillna(0)
+    later = lag > 0
+    forecasts = forecasts.amended(
+        later,
+        np.maximum(forecasts.quantiles - lag.to_numpy()[:, None], 0)[later],
+        time=probes["last_reading"][later],
+        age=(table["age"] + lag)[later],
+    )
+    passed = later & (probes["latest_loss_um"] >= table["limit"])
+    return forecasts.amended(
+        passed,
+        0.0,
+        status="limit_reached",
+        reason="the last three readings are past the limit",
+        calibration="observed",
+        model=None,
+        level=probes["latest_loss_um"][passed],
+    )
+
+
+def _with_cautions(fleet: Fleet, forecasts: Forecasts, fits: pd.DataFrame, probes: pd.DataFrame) -> Forecasts:
+    """What a planner should know beside the numbers goes into `reason`, whatever the status."""
+    table, year = forecasts.table, year_length(fleet)
+    is_ok = table["status"] == "ok"
+    flags = fleet["probe_flags"].astype(TEXT).merge(probes[["unit", "point", "first_reading", "last_reading"]])
+    is_stale = flags["flag"].isin(["missing_temperature", "missing_reference"]) & (
+        flags["until"] > flags["last_reading"]
+    )
+    flags = flags[(flags["flag"].isin(SERIOUS_FLAGS) | is_stale) & (flags["time"] >= flags["first_reading"])]
+    flagged = flags.drop_duplicates(["unit", "point", "flag"]).groupby(["unit", "point"])["flag"].agg(", ".join)
+    names = table[["unit", "point"]].astype(TEXT).join(flagged, on=["unit", "point"])["flag"].astype("str")
+    median = forecasts.quantiles[:, len(LEVELS) // 2]
+    cautions = (
+        (is_ok & (table["age"] < year), "the history is under a year, so it has not seen every season"),
+        (is_ok & fits["is_accelerating"].eq(True), "the attack is accelerating (B > 1)"),
+        (is_ok & (fits["status"] == "not_growing"), "the power law does not grow (B ≤ 0)"),
+        (
+            is_ok & (median > LONGEST_YEARS * year),
+            f"the limit is over {LONGEST_YEARS} years off, too far for these laws",
+        ),
+        (is_ok & np.isnan(year), UNKNOWN_TIME_UNIT),
+        (names.notna() & (table["status"] != "retired"), "see probe_flags for " + names),
+    )
+    reason = table["reason"].astype("str")
+    for which, text in cautions:
+        reason = reason.mask(which, (reason + "; ").fillna("") + text)
+    return forecasts.amended(reason.notna(), reason=reason.dropna())
+
+
+def _published(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
+    """Rosunally's single number in place of the engine's distribution."""
+    model, day, table = fleet.config.life_model, day_length(fleet), forecasts.table
+    if model == "published_wire" and np.isnan(day):
+        raise ConfigError(f"life_model: {model} counts in days, but {UNKNOWN_TIME_UNIT}.")
+    probes, series = Probes(fleet["units"], fleet.config), cycle_series(fleet.paths)
+    current = np.flatnonzero(fleet.paths.table["is_current"])
+    lives: Floats = np.full(len(table), np.nan)
+    for row in np.flatnonzero(table["status"] == "ok"):
+        age, loss, origin = series[current[row]]
+        limit, role = table["limit"].iloc[row] - origin, probes[table["unit"].iloc[row]].role
+        if model == "published":
+            lives[row] = published_life(age, loss, limit, role)
+        else:
+            lives[row] = day * published_wire_life(age / day, loss, limit)
+    remaining = np.maximum(lives - table["age"].to_numpy(), 0)
+    which = (table["status"] == "ok").to_numpy()
+    forecasts = forecasts.amended(which, remaining[which, None], model=model, calibration="none")
+    reason = "the published model has fewer than two positive points to fit"
+    return forecasts.amended(which & np.isnan(lives), status="too_few_readings", reason=reason)

@@ -1,0 +1,1 @@
+"""From readings of resistance, mass or thickness to metal loss."""
