@@ -1,0 +1,44 @@
+"""Heat exchangers and condensers: from temperatures and flows to the date of the next cleaning."""
+
+from wearline.kinds.fouling import tables
+from wearline.kinds.fouling.amendments import amend
+from wearline.kinds.fouling.config import FoulingConfig
+from wearline.kinds.fouling.demo import DEMOS
+from wearline.kinds.fouling.inputs import INPUTS
+from wearline.kinds.fouling.laws import LAWS
+from wearline.kinds.fouling.plans import plan_tables
+from wearline.kinds.fouling.problem import PROBLEM_NEEDS, fouling_problem
+from wearline.kinds.fouling.resistance import resistance_tables
+from wearline.kinds.fouling.selection import selection_tables
+from wearline.kinds.fouling.simulation import simulate_exchangers
+from wearline.kinds.kind import Kind, Stage
+from wearline.tables.forecasts import INDICATORS
+
+__all__ = ["KIND", "simulate_exchangers"]
+
+KIND = Kind(
+    name="fouling",
+    summary="Heat exchangers and condensers, from temperatures and flows or from ready fouling resistance.",
+    config=FoulingConfig,
+    inputs=INPUTS,
+    stages=(
+        Stage(
+            (INDICATORS, tables.EXCHANGER_PERFORMANCE, tables.FOULING_PERIODS, tables.EXCHANGERS, tables.CLEANINGS),
+            ("readings", "events", "units"),
+            resistance_tables,
+        ),
+        Stage((tables.SELECTION_HISTORY, tables.FOULING_CYCLES), ("cycles",), selection_tables, uses_problem=True),
+        Stage(
+            (tables.CLEANING_PLANS, tables.FOULING_BANDS),
+            ("rul_forecasts", "fouling_cycles"),
+            plan_tables,
+            uses_problem=True,
+        ),
+    ),
+    laws=LAWS,
+    problem=fouling_problem,
+    problem_needs=PROBLEM_NEEDS,
+    amend=amend,
+    amend_needs=("fouling_cycles",),
+    demos=DEMOS,
+)

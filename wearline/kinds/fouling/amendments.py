@@ -1,0 +1,57 @@
+"""What the kind knows beyond the engine: units that cannot be assessed, cycles too young to fit, and plateaus."""
+
+import numpy as np
+import pandas as pd
+
+from wearline.engine.forecasts import LEVELS, Forecasts, probability_within, quantile_at
+from wearline.kinds.fouling.past_cycles import unseen_cycle_life
+from wearline.kinds.fouling.tables import INDICATOR
+from wearline.kinds.kind import Fleet
+
+YOUNG_SHARE = 0.25  # of the usual cycle: until then, a flat start is no reason to doubt the earlier cycles
+
+
+def amend(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
+    forecasts = _with_plateaus(fleet, _from_earlier_cycles(fleet, forecasts))
+    problems = fleet["exchangers"].astype({"unit": "str"}).set_index("unit")["problem"]
+    problem = forecasts.table["unit"].astype("str").map(problems).astype("str")
+    faulty = problem.notna() & (forecasts.table["status"] != "retired")
+    nothing = dict.fromkeys(("model", "calibration"))
+    forecasts = forecasts.amended(faulty, np.nan, status="error", reason=problem[faulty], **nothing)
+    return forecasts.amended(np.ones(len(faulty), bool), indicator=INDICATOR)
+
+
+def _from_earlier_cycles(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
+    table = forecasts.table
+    too_few = (table["status"] == "too_few_readings").to_numpy()
+    rows = np.flatnonzero(too_few | (table["calibration"] == "age_prior").to_numpy())
+    age = table["age"].to_numpy(float)[rows]
+    known, quantiles, length = unseen_cycle_life(
+        fleet.paths, np.flatnonzero(fleet.paths.table["is_current"])[rows], age
+    )
+    young = too_few[rows[known]] | (age[known] < YOUNG_SHARE * length)
+    which = np.isin(np.arange(len(table)), rows[known][young])
+    reason = table["reason"][which].str.replace(r";.*", "", regex=True) + "; forecast from its earlier cycles"
+    return forecasts.amended(
+        which, quantiles[young], model="earlier_cycles", calibration="earlier_cycles", reason=reason
+    )
+
+
+def never_probabilities(fleet: Fleet, table: pd.DataFrame) -> "pd.Series[float]":
+    """For each row of forecasts, what the pool says of its cycle."""
+    cycles = fleet["fouling_cycles"][["unit", "cycle", "never_probability"]].astype({"unit": "str"})
+    found = table[["unit", "cycle"]].astype({"unit": "str"}).merge(cycles, how="left", on=["unit", "cycle"])
+    return found["never_probability"].astype(float).set_axis(table.index)
+
+
+def _with_plateaus(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
+    """The engine learns from cycles that ended, so it needs telling how likely this one is to level off short."""
+    table, quantiles = forecasts.table, forecasts.quantiles
+    never = never_probabilities(fleet, table).to_numpy()
+    within = probability_within(quantiles, table["horizon"].fillna(0).to_numpy(float))
+    which = (table["status"] == "ok").to_numpy() & (within > 1 - never)
+    if not which.any():
+        return forecasts
+    levels = LEVELS * (within / (1 - never))[which, None]
+    scaled = np.column_stack([quantile_at(quantiles[which], column) for column in levels.T])
+    return forecasts.amended(which, np.where(1 - never[which, None] > LEVELS, scaled, np.inf))

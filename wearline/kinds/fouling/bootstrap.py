@@ -1,0 +1,47 @@
+"""What a cycle's mean curve may be: each model is simulated and refitted, as often as its weight asks."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from wearline.arrays import Floats, Ints
+from wearline.kinds.fouling.fitting import fit_form
+from wearline.kinds.fouling.forms import Curves
+from wearline.kinds.fouling.ranking import MOST_POINTS, Ranking
+
+DRAWS = 200
+
+
+def draw_curves(ranking: Ranking) -> Iterator[tuple[Ints, Ints, Curves]]:
+    """For each form: the series and the draw that each of its curves is for. A series with no model gets none."""
+    levels = (np.arange(DRAWS) + 0.5) / DRAWS
+    chosen = (ranking.aicc_weight.cumsum(axis=1)[:, None, :] < levels[:, None]).sum(axis=2)
+    # All series share their random numbers, so that none depends on which others are in the fleet.
+    normal = np.random.default_rng(0).standard_normal((DRAWS, MOST_POINTS))[:, : ranking.series.y.shape[1]]
+    for column, fit in enumerate(ranking.fits):
+        row, draw = np.nonzero(chosen == column)
+        if not len(row):
+            continue
+        series, curves, form = ranking.series[row], fit.curves.take(row), fit.curves.form
+        rho, points = np.clip(fit.correlation[row], 0, 0.8), series.points
+        widening = np.sqrt((1 + rho) / (1 - rho) * points / (points - form.parameter_count - 0.5))[:, None]
+        deviation = widening * curves.noise * curves.scatter(series.time) / np.sqrt(np.maximum(series.w, 1))
+        simulated = replace(series, y=curves.mean(series.time) + deviation * normal[draw])
+        yield row, draw, fit_form(form, simulated).curves
+
+
+def never_share(ranking: Ranking, limit: Floats) -> Floats:
+    """The share of each series' draws that stay below its limit for ever; NaN without a limit or a model."""
+    never = np.full((len(limit), DRAWS), np.nan)
+    for row, draw, curves in draw_curves(ranking):
+        never[row, draw] = curves.stays_below(limit[row])
+    return np.where(np.isnan(limit), np.nan, never.mean(axis=1))
+
+
+def drawn_values(ranking: Ranking, ages: Floats) -> Floats:
+    """Series × draw × age, for a row of ages for each series."""
+    values = np.full((len(ages), DRAWS, ages.shape[1]), np.nan)
+    for row, draw, curves in draw_curves(ranking):
+        values[row, draw] = curves.mean(ages[row])
+    return values

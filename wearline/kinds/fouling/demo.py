@@ -1,0 +1,29 @@
+"""The fouling fleet of the demo."""
+
+from pathlib import Path
+
+from wearline.kinds.fouling.simulation import LIMIT, simulate_exchangers
+from wearline.kinds.kind import Demo
+
+
+def _write(landing: Path) -> None:
+    tables = simulate_exchangers()
+    for name in ("readings", "events", "units"):
+        (landing / name).mkdir(parents=True, exist_ok=True)
+        tables[name].to_csv(landing / name / f"simulated_{name}.csv", index=False)
+
+
+DEMOS = (
+    Demo(
+        "simulated_exchangers",
+        {
+            "kind": "fouling",
+            "description": "Simulated temperatures and flows of six heat exchangers, with seasons, load changes, "
+            "shutdowns and cleanings. Two of them have no log of cleanings.",
+            "limit": LIMIT,
+            "energy_price": 0.02,
+            "cleaning_cost": 9000.0,
+        },
+        _write,
+    ),
+)

@@ -1,0 +1,125 @@
+"""One exchanger's record, from operating points or ready values to its fouling resistance and cleanings."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from wearline.arrays import Floats
+from wearline.kinds.fouling import thermal
+from wearline.kinds.fouling.baseline import clean_resistance, fit_films
+from wearline.kinds.fouling.cleanings import medians_by, period_numbers, propose_cleanings
+from wearline.kinds.fouling.config import Design, FoulingConfig
+from wearline.kinds.fouling.steady import FLAGS, flag_points
+
+RECENT_PERIODS = 30
+Columns = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The fleet's settings, on its own clock."""
+
+    config: FoulingConfig
+    period: float  # 0 leaves the readings as they are
+    settle: float
+
+
+@dataclass(frozen=True)
+class Assessment:
+    facts: Columns  # its row of `exchangers`
+    performance: Columns = field(default_factory=dict)
+    periods: Columns = field(default_factory=dict)
+    proposed: Floats = field(default_factory=lambda: np.zeros(0))
+
+
+def assess_ready(time: Floats, value: Floats, logged: Floats, design: Design, rules: Rules) -> Assessment:
+    period = rules.config.period or 0.0
+    proposed, breaks = _cleanings(time, value, logged, period, 0.0, rules)
+    facts = {"clean_u": design.clean_u, "clean_u_source": "configured" if design.clean_u else None}
+    return Assessment(facts, {}, _periods(time, {"fouling_resistance": value}, breaks, period), proposed)
+
+
+def assess_points(points: thermal.Points, logged: Floats, design: Design, rules: Rules) -> Assessment:
+    time, heat = points["time"], thermal.transfer(points, design)
+    flags, used, doubts = flag_points(points, heat, design, rules.settle, rules.config.max_balance_error)
+    with np.errstate(all="ignore"):
+        total = 1 / heat.u
+        error = thermal.resistance_error(points, design, total)
+    performance = {
+        "time": time,
+        "duty_kw": heat.duty_w / 1e3,
+        "balance_error": heat.balance_error,
+        "lmtd_k": heat.lmtd_k,
+        "correction_factor": heat.correction,
+        "u": heat.u,
+        "resistance_error": error,
+        "flag": flags,
+        "is_used": used,
+    }
+    facts: Columns = {"operating_points": len(time), "used_share": used.mean(), "warning": "; ".join(doubts) or None}
+    if not used.any():
+        commonest = FLAGS[int(np.bincount(flags).argmax())]
+        return Assessment(
+            facts | {"problem": f"no operating point is usable: most are flagged {commonest}"}, performance
+        )
+
+    films = fit_films(points, total, used, design, logged, rules.period)
+    off_design = sum((film.resistance * film.excess(points) for film in films), np.zeros(len(time)))
+    corrected = (total - off_design)[used]
+    stated = 1 / design.clean_u if design.clean_u else None
+    proposed, breaks = _cleanings(time[used], corrected, logged, rules.period, stated, rules)
+    numbers = period_numbers(time[used], breaks, rules.period)
+    clean, source = stated, "configured"
+    if clean is None:
+        clean, source = clean_resistance(medians_by(numbers, time[used]), medians_by(numbers, corrected), breaks)
+    if clean <= 0 or (clean + off_design[used] <= 0).any():
+        problem = "the film resistances exceed the whole clean resistance: check `clean_u`, `tube_h` and `shell_h`"
+        return Assessment(facts | {"problem": problem}, performance)
+
+    performance |= {
+        "clean_u": 1 / (clean + off_design),
+        "cleanliness_factor": heat.u * (clean + off_design),
+        "fouling_resistance": total - off_design - clean,
+    }
+    kept = ("fouling_resistance", "resistance_error", "cleanliness_factor", "u", "duty_kw")
+    periods = _periods(time[used], {name: performance[name][used] for name in kept}, breaks, rules.period)
+    recent = np.flatnonzero(used)[numbers > numbers[-1] - RECENT_PERIODS]
+    facts |= {"clean_u": 1 / clean, "clean_u_source": source}
+    facts |= _recent_service(points, heat, recent, clean + off_design)
+    for film in films:
+        side = "tube" if film.is_tube_side else "shell"
+        facts |= {
+            f"{side}_h": 1 / film.resistance if film.resistance > 0 else None,
+            f"{side}_h_source": film.source,
+            f"reference_{film.flow}": film.reference_flow,
+        }
+    return Assessment(facts, performance, periods, proposed)
+
+
+def _cleanings(
+    time: Floats, value: Floats, logged: Floats, period: float, clean: float | None, rules: Rules
+) -> tuple[Floats, Floats]:
+    """The proposed cleanings, and all that start a cycle."""
+    policy = rules.config.proposed_cleanings
+    proposed = np.zeros(0) if policy == "off" else propose_cleanings(time, value, logged, period, clean)
+    return proposed, np.union1d(logged, proposed) if policy == "use" else logged
+
+
+def _periods(time: Floats, columns: Columns, breaks: Floats, period: float) -> Columns:
+    numbers = period_numbers(time, breaks, period)
+    medians = {name: medians_by(numbers, values) for name, values in {"time": time, **columns}.items()}
+    return medians | {"readings": np.bincount(numbers)}
+
+
+def _recent_service(points: thermal.Points, heat: thermal.Transfer, recent: Any, clean: Floats) -> Columns:
+    """The operating point at which lost duty is priced. Capacity rates follow from the duty, metered or not."""
+    hot_in, hot_out, cold_in, cold_out = (points[name][recent] for name in thermal.TEMPERATURES)
+    with np.errstate(all="ignore"):
+        hot_rate = float(np.median(heat.duty_w[recent] / (hot_in - hot_out)))
+    return {
+        "recent_hot_rate_w_k": hot_rate if 0 < hot_rate < np.inf else None,
+        "recent_cold_rate_w_k": np.median(heat.duty_w[recent] / (cold_out - cold_in)),
+        "recent_inlet_difference_k": np.median(hot_in - cold_in),
+        "recent_clean_u": 1 / np.median(clean[recent]),
+    }

@@ -1,0 +1,161 @@
+"""The stage from a fleet's readings to its fouling resistance and cleanings."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from wearline.arrays import Floats, run_starts, sortable
+from wearline.errors import ConfigError
+from wearline.kinds.fouling import thermal
+from wearline.kinds.fouling.cleanings import describe_cleanings
+from wearline.kinds.fouling.exchanger import Assessment, Columns, Rules, assess_points, assess_ready
+from wearline.kinds.fouling.historian import ANCHOR, aligned, samples_by_unit
+from wearline.kinds.fouling.measures import days_in
+from wearline.kinds.fouling.plant import READY, Plant, lacking_keys, with_one_meter
+from wearline.kinds.fouling.screening import with_steam
+from wearline.kinds.fouling.steady import FLAGS
+from wearline.kinds.fouling.tables import CLEANINGS, EXCHANGER_PERFORMANCE, EXCHANGERS, FOULING_PERIODS, INDICATOR
+from wearline.kinds.indicators import as_indicators
+from wearline.kinds.kind import Fleet
+from wearline.tables import Table
+from wearline.tables.arrow import empty_frame
+from wearline.tables.inputs import RESTARTS
+
+
+@dataclass
+class Record:
+    """All that was read of one unit."""
+
+    points: list[Columns] = field(default_factory=list)
+    present: set[str] = field(default_factory=set)
+    ready: tuple[Floats, Floats] | None = None
+
+
+def resistance_tables(fleet: Fleet) -> dict[str, pd.DataFrame]:
+    plant, day = Plant(fleet.config, fleet["units"]), days_in(fleet.time_unit)
+    rules = Rules(plant.config, plant.config.period or (1 / day if day else 0.0), _settle(plant, day))
+    events = fleet["events"].astype({"unit": "str", "event": "str"})
+    restarts = events[events["event"].isin(RESTARTS)].groupby("unit")["time"]
+    logs = {str(unit): np.unique(times) for unit, times in restarts}
+
+    performance, periods, cleanings, facts, unset = {}, {}, {}, [], []
+    for unit, record in _records(fleet["readings"], plant):
+        logged = logs.get(unit, np.zeros(0))
+        found = _assess(unit, record, logged, plant, rules)
+        limit = plant.limit(unit, found.facts.get("clean_u"))
+        if found.periods and limit is None and plant.design(unit).min_cleanliness:
+            found = Assessment({"problem": _unset(["clean_u"], "for `min_cleanliness` to give a limit")})
+        facts.append({"unit": unit, "limit": limit, **found.facts})
+        unset.append(str(found.facts.get("problem")).startswith("set "))
+        performance[unit], periods[unit] = found.performance, found.periods
+        if found.periods and len(logged) + len(found.proposed):
+            series = found.periods["time"], found.periods[INDICATOR]
+            cleanings[unit] = describe_cleanings(*series, logged, found.proposed)
+    if unset and all(unset):
+        raise ConfigError(f"No exchanger can be assessed: {facts[0]['problem']}.")
+
+    tables = {
+        "exchanger_performance": _stacked(performance, EXCHANGER_PERFORMANCE),
+        "fouling_periods": _stacked(periods, FOULING_PERIODS),
+        "cleanings": _stacked(cleanings, CLEANINGS),
+        "exchangers": _typed(pd.DataFrame(facts), EXCHANGERS),
+    }
+    found_cleanings = tables["cleanings"]
+    found_cleanings["starts_cycle"] = (found_cleanings["source"] == "logged") | (
+        plant.config.proposed_cleanings == "use"
+    )
+    values = tables["fouling_periods"][["unit", "time", INDICATOR]].rename(columns={INDICATOR: "value"})
+    return tables | {"indicators": as_indicators(values, INDICATOR)}
+
+
+def _settle(plant: Plant, day: float | None) -> float:
+    return plant.config.settle_hours / 24 / day if day else 0.0
+
+
+def _unset(keys: list[str], purpose: str) -> str:
+    return f"set {', '.join(f'`{key}`' for key in keys)}, as keys of the fleet or columns of `units`, {purpose}"
+
+
+def _assess(unit: str, record: Record, logged: Floats, plant: Plant, rules: Rules) -> Assessment:
+    design = with_one_meter(plant.design(unit), record.present)
+    if record.ready and not record.present:
+        return assess_ready(*record.ready, logged, design, rules)
+    if record.ready:
+        problem = "it has both ready resistances and temperatures, whose baselines may differ: keep one sort"
+        return Assessment({"problem": problem})
+    present = record.present | ({thermal.HOT_IN} if thermal.STEAM_PRESSURE in record.present else set())
+    if silent := [
+        n for n in (*thermal.needed_temperatures(design), *thermal.metered_flows(design)) if n not in present
+    ]:
+        tags = plant.tags.get(unit, {})
+        named = ", ".join(f"{name} (tag {tags[name]!r})" if name in tags else name for name in silent)
+        return Assessment({"problem": f"it has no usable sample of {named}: check the tag map and `rejected_rows`"})
+    if keys := lacking_keys(design):
+        return Assessment({"problem": _unset(keys, "to turn temperatures and flows into a coefficient")})
+    points = record.points[0]
+    if len(record.points) > 1:
+        order = np.argsort(np.concatenate([part["time"] for part in record.points]), kind="stable")
+        points = {name: np.concatenate([part[name] for part in record.points])[order] for name in points}
+    return assess_points(with_steam(points, design), logged, design, rules)
+
+
+def _records(rows: pd.DataFrame, plant: Plant) -> Iterator[tuple[str, Record]]:
+    """The rows come sorted by unit, tag and time, so a unit's untagged rows are one slice."""
+    if not len(rows):
+        return
+    tagged = rows["tag"].notna().to_numpy() if "tag" in rows else np.zeros(len(rows), bool)
+    first = np.flatnonzero(run_starts([sortable(rows["unit"]), tagged]))
+    slices = {
+        str(unit): slice(start, stop)
+        for unit, start, stop in zip(rows["unit"].iloc[first], first, [*first[1:], len(rows)], strict=True)
+        if not tagged[start]
+    }
+    columns = {name: rows[name].to_numpy(float) for name in ("time", READY, *thermal.QUANTITIES) if name in rows}
+    samples = dict(samples_by_unit(rows, np.flatnonzero(tagged), plant))
+    for unit in sorted({*slices, *samples}):
+        record = _untagged({n: v[slices[unit]] for n, v in columns.items()}) if unit in slices else Record()
+        tags = samples.pop(unit, {})
+        record.present |= set(tags)
+        if ANCHOR in tags:
+            record.points.append(aligned(tags, plant.config.max_tag_gap, looks_ahead=True))
+        yield unit, record
+
+
+def _untagged(columns: dict[str, Floats]) -> Record:
+    if (np.diff(columns["time"]) == 0).any():  # repeats come in the order of their lines, which must not matter
+        order = np.lexsort(list(columns.values())[::-1])
+        columns = {name: values[order] for name, values in columns.items()}
+    absent = np.full(len(columns["time"]), np.nan)
+    ready = ~np.isnan(columns.get(READY, absent))
+    record = Record(ready=(columns["time"][ready], columns[READY][ready]) if ready.any() else None)
+    if not ready.all():
+        record.points.append({name: columns.get(name, absent)[~ready] for name in ("time", *thermal.QUANTITIES)})
+        record.present = {name for name in thermal.QUANTITIES if not np.isnan(record.points[0][name]).all()}
+    return record
+
+
+def _stacked(parts: dict[str, Columns], table: Table) -> pd.DataFrame:
+    """The units' columns end to end. The parts are used up, so that a long table is never held twice."""
+    parts = {unit: part for unit, part in parts.items() if part}
+    if not parts:
+        return empty_frame(table)
+    lengths = [len(part["time"]) for part in parts.values()]
+    codes = np.repeat(np.arange(len(parts), dtype=np.int32), lengths)
+    columns: Columns = {"unit": pd.Categorical.from_codes(codes, pd.Index(list(parts), dtype="str"))}
+    for name in table.names[1:]:
+        pieces = [
+            p.pop(name) if name in p else np.full(n, np.nan) for p, n in zip(parts.values(), lengths, strict=True)
+        ]
+        columns[name] = np.concatenate(pieces)
+    if "flag" in columns:
+        columns["flag"] = pd.Categorical.from_codes(columns["flag"], pd.Index(FLAGS, dtype="str"))
+    if "is_partial" in columns:
+        columns["is_partial"] = pd.array(columns["is_partial"], "boolean")
+    return pd.DataFrame(columns, copy=False)
+
+
+def _typed(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    types = {"text": "str", "integer": "Int64", "number": "float64"}
+    return frame.reindex(columns=table.names).astype({each.name: types[each.type] for each in table.columns})
