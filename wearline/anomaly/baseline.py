@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtri, fdtri
 
-from wearline.anomaly.settings import ThresholdRule
+from wearline.anomaly.settings import FewReadingsRule, ThresholdRule
 from wearline.arrays import Floats, Ints
 from wearline.errors import InputError
 
@@ -48,6 +48,7 @@ def fit_baseline(
     *,
     least_scale: ArrayLike = 0.0,
     independent: float | None = None,
+    few_readings: FewReadingsRule = "hotelling",
 ) -> Baseline:
     """Learn from healthy readings, a row each, in order of time.
 
@@ -75,9 +76,10 @@ def fit_baseline(
         mean, covariance, shrinkage = _moments(rows[::2], floor, shrink=False)
         scores = _contributions(rows[1::2], mean, covariance).sum(axis=1)
         return Baseline(used, mean, covariance, shrinkage, float(scores.mean() + scores.std(ddof=1)), "mean_plus_sd")
-    if threshold == "chi_squared":
+    is_enough = (count + 1) * (1 - quantile) >= 1
+    if threshold == "chi_squared" or (few_readings == "chi_squared" and not is_enough):
         level, basis = chdtri(width, 1 - quantile), "chi_squared"
-    elif (count + 1) * (1 - quantile) >= 1:
+    elif is_enough:
         # The conformal rank: on average no more than 1 - quantile of new healthy scores lie above it.
         rank = min(math.ceil((len(rows) + 1) * quantile), len(rows))
         level, basis = np.sort(_held_out_scores(rows, floor))[rank - 1], "held_out"

@@ -125,6 +125,7 @@ def _learn(
         settings.quantile,
         least_scale=floor[measured] / np.sqrt(size if statistic == "mean" else 1),
         independent=1.5 * readings / size,
+        few_readings=settings.few_readings,
     )
 
 

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from wearline.config.fleet import Settings
 
 ThresholdRule = Literal["calibrated", "chi_squared", "published"]
+FewReadingsRule = Literal["hotelling", "chi_squared"]
 Statistic = Literal["raw", "mean", "max", "min"]
 
 
@@ -15,6 +16,8 @@ class AnomalySettings(Settings):
     """How many of a cycle's first readings count as healthy, where nothing else says which are."""
     threshold: ThresholdRule = "calibrated"
     """`calibrated` holds the false-alarm rate; `chi_squared` takes the baseline as exact; `published` is mean + SD."""
+    few_readings: FewReadingsRule = "hotelling"
+    """What `calibrated` uses on too few readings to see the quantile. `chi_squared` suits features of known scale."""
     quantile: float = Field(default=0.99, gt=0.5, lt=1)
     """The share of healthy scores that stay below the threshold."""
     exceedances: int = Field(default=3, ge=1)

@@ -2,10 +2,14 @@
 
 from wearline.kinds.corrosion.anomalies import ANOMALY_STAGE
 from wearline.kinds.corrosion.config import CorrosionConfig
+from wearline.kinds.corrosion.demo import DEMOS
 from wearline.kinds.corrosion.inputs import INPUTS
+from wearline.kinds.corrosion.life.acceleration import implied_life
 from wearline.kinds.corrosion.life.fits import POWER_LAW_STAGE
 from wearline.kinds.corrosion.life.forecasts import AMEND_NEEDS, LAWS, PROBLEM_NEEDS, amend_forecasts, corrosion_problem
 from wearline.kinds.corrosion.life.power_law import PowerLaw, fit_power_law
+from wearline.kinds.corrosion.life.stage import COMPARISON_STAGE
+from wearline.kinds.corrosion.plots import corrosion_plots
 from wearline.kinds.corrosion.probes.conversion import (
     faraday_rate,
     loss_from_section,
@@ -15,7 +19,11 @@ from wearline.kinds.corrosion.probes.conversion import (
 from wearline.kinds.corrosion.probes.stage import METAL_LOSS_STAGE
 from wearline.kinds.corrosion.simulation.rates import corrosion_rate
 from wearline.kinds.corrosion.simulation.scenarios import scenario_life, simulate_climates, simulate_scenario
+from wearline.kinds.corrosion.simulation.structures import simulate_structures
 from wearline.kinds.corrosion.simulation.wires import simulate_wire
+from wearline.kinds.corrosion.structure.chain import chain_posteriors
+from wearline.kinds.corrosion.structure.published import PublishedDevice, published_posteriors
+from wearline.kinds.corrosion.structure.stage import STRUCTURE_STAGE
 from wearline.kinds.kind import Kind
 
 KIND = Kind(
@@ -23,25 +31,32 @@ KIND = Kind(
     summary="Metal loss from probe resistance, mass or thickness, and the life of the structure that it stands for.",
     config=CorrosionConfig,
     inputs=INPUTS,
-    stages=(METAL_LOSS_STAGE, POWER_LAW_STAGE, ANOMALY_STAGE),
+    stages=(METAL_LOSS_STAGE, POWER_LAW_STAGE, ANOMALY_STAGE, COMPARISON_STAGE, STRUCTURE_STAGE),
     laws=LAWS,
     problem=corrosion_problem,
     problem_needs=PROBLEM_NEEDS,
     amend=amend_forecasts,
     amend_needs=AMEND_NEEDS,
+    plots=corrosion_plots,
+    demos=DEMOS,
 )
 
 __all__ = [
     "KIND",
     "PowerLaw",
+    "PublishedDevice",
+    "chain_posteriors",
     "corrosion_rate",
     "faraday_rate",
     "fit_power_law",
+    "implied_life",
     "loss_from_section",
     "penetration_from_mass",
+    "published_posteriors",
     "resistance_at_20c",
     "scenario_life",
     "simulate_climates",
     "simulate_scenario",
+    "simulate_structures",
     "simulate_wire",
 ]

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from wearline.anomaly import AnomalySettings
+from wearline.anomaly.settings import AnomalySettings, FewReadingsRule
 from wearline.config.fleet import FleetConfig, Settings
 
 LARGEST_ALPHA = 0.02  # three times that of any pure metal, so a larger one is in other units
@@ -15,6 +15,11 @@ class ClimateShift(Settings):
     """Degrees warmer than now."""
     humidity_pct: float = 0.0
     """Points of relative humidity above those now."""
+
+
+class RateAnomalySettings(AnomalySettings):
+    few_readings: FewReadingsRule = "chi_squared"
+    """What `calibrated` uses on too few readings to see the quantile. The residuals of rates have a known scale."""
 
 
 class CorrosionConfig(FleetConfig):
@@ -73,7 +78,7 @@ class CorrosionConfig(FleetConfig):
 
     life_model: Literal["engine", "published", "published_wire"] = "engine"
     """The published models give one number and no interval. Use them for comparisons only."""
-    anomaly: AnomalySettings = AnomalySettings()
+    anomaly: RateAnomalySettings = RateAnomalySettings()
     """The detector of changes in the corrosion rate."""
     climates: dict[str, ClimateShift] = Field(
         default={

@@ -50,7 +50,7 @@ ACCELERATION_FACTORS = Table(
         Column("parrot_loss_percent", "number", "The mean loss of its parrots at that age.", "%"),
         _FACTOR,
     ),
-    ("canary", "canary_point", "time"),
+    ("structure", "part", "canary", "canary_point", "time"),
 )
 IMPLIED_LIVES = Table(
     "implied_lives",
