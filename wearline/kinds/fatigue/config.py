@@ -179,9 +179,9 @@ class FatigueConfig(Part, FleetConfig):
     model: ModelName | None = None
     """The model behind `rul_forecasts`. By default `paris`, else `miner` on the S-N curve, else `nonlinear`."""
     rul_in: Literal["time", "cycles", "km"] = "time"
-    """What `rul_forecasts` and the horizons count in. `fatigue_lives` has all three."""
+    """What `rul_forecasts` counts in. `fatigue_lives` has all three."""
     parts: dict[str, Part] = Field(default_factory=dict)
-    """Parts of each unit, with the keys in which they differ. Each takes the readings of its `point`, or those of none."""
+    """A unit's parts, with the keys in which they differ. Each bears the loads of its `point`, or else of none."""
     scenarios: dict[str, Scenario] = Field(default_factory=dict)
     """Other futures to forecast, by name."""
     inspection_sd_mm: PositiveFloat | None = None

@@ -25,6 +25,7 @@ from wearline.tables.arrow import empty_frame
 from wearline.tables.inputs import RESTARTS
 
 MOST_PERIODS = 40  # a long series of stretches is merged into about this many
+AGE_UNITS = ("cycles", "km", "miles", "hours")
 Series = tuple[str, str]  # unit and point
 Columns = Mapping[str, Any]
 
@@ -68,7 +69,9 @@ class Record:
         factor, offset = self.conversion.factor, self.conversion.offset
         is_stress = ~np.isnan(rows["stress_range_mpa"])
         ranges = np.where(is_stress, rows["stress_range_mpa"] / factor, rows["load_range"])
-        means = np.where(np.isnan(rows["mean_stress_mpa"]), rows["load_mean"], (rows["mean_stress_mpa"] - offset) / factor)
+        means = np.where(
+            np.isnan(rows["mean_stress_mpa"]), rows["load_mean"], (rows["mean_stress_mpa"] - offset) / factor
+        )
         self.add(starts[which], rows["time"], ranges, np.where(np.isnan(means), ranges / 2, means), rows["count"])
 
     def add_stretches(self, rows: pd.DataFrame, inspected: Floats) -> None:
@@ -90,7 +93,9 @@ class Record:
                     continue
             share = 1 - known / (end - start) if known else 1.0
             is_joined = start - reach <= (self.config.max_gap or GAP_IN_STEPS * step)
-            is_new_part = np.searchsorted(self.restarts, reach, "right") < np.searchsorted(self.restarts, start, "right")
+            is_new_part = np.searchsorted(self.restarts, reach, "right") < np.searchsorted(
+                self.restarts, start, "right"
+            )
             if waiting and (is_new_part or np.searchsorted(edges, opened, "right") < np.searchsorted(edges, end)):
                 self._flush(waiting, opened, reach, residue if is_new_part else residue[:0])
                 residue = residue[:0] if is_new_part else residue
@@ -99,7 +104,10 @@ class Record:
             self.covered.append((reach if is_joined else start, end))
             joined = np.append(residue, left)
             closed = close_cycles(joined)
-            waiting += [np.array([ranges, means, counts * share]), np.array([closed.range, closed.mean, closed.mean**0])]
+            waiting += [
+                np.array([ranges, means, counts * share]),
+                np.array([closed.range, closed.mean, closed.mean**0]),
+            ]
             residue, reach = joined[closed.residue], end
         if waiting:
             self._flush(waiting, opened, reach, residue)
@@ -130,8 +138,13 @@ def time_within(spans: Floats, edges: Floats) -> Floats:
 
 def service_lives(fleet: Fleet, seen: pd.DataFrame) -> pd.DataFrame:
     """Each unit's lives between repairs, by the engine's rules, from the `unit, time` at which it was `seen`."""
-    marks = as_indicators(seen[["unit", "time"]].astype({"unit": "str"}).assign(value=0.0), "load")
-    return split_into_cycles(Problem(marks, fleet["events"], fleet["units"], fleet.config, fleet.dated, ()))
+    seen = seen[["unit", "time"]].astype({"unit": "str"})
+    # A short record late in life looks to the engine like a calendar. A nameless unit seen at 0 shows that it is none.
+    if not fleet.dated and (fleet.config.time_unit.lower() in AGE_UNITS or seen["time"].nunique() == 1):
+        seen = pd.concat([seen, pd.DataFrame({"unit": [""], "time": 0.0})], ignore_index=True)
+    marks = as_indicators(seen.assign(value=0.0), "load")
+    lives = split_into_cycles(Problem(marks, fleet["events"], fleet["units"], fleet.config, fleet.dated, ()))
+    return lives[lives["unit"] != ""]
 
 
 def sources_of(config: FatigueConfig, points: Sequence[str]) -> Iterator[tuple[str, str]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr
 
 from wearline.arrays import Floats
 from wearline.errors import InputError
@@ -15,6 +15,7 @@ from wearline.fracture import Distribution, Geometry, Growth
 DEPTH_ERROR = 0.1  # of the depth, where none is stated
 FREE_M_DEPTHS, FREE_M_SPAN = 5, 2.0
 LEAST_LIVES = 3
+NOT_POOLED = ("paris.c at the fitted m", "paris_pivot")
 
 
 @dataclass(frozen=True)
@@ -102,17 +103,29 @@ def fit_to_load_sums(
 
 
 def spreads_of(fits: pd.DataFrame) -> pd.DataFrame:
-    """For each parameter, a lognormal by the random-effects estimate of DerSimonian and Laird (1986)."""
-    rows = []
-    for parameter, each in fits[fits["log_se"].notna()].groupby("parameter"):
-        if len(each) < LEAST_LIVES:
-            continue
-        logs, variances = np.log(each["estimate"].to_numpy(float)), each["log_se"].to_numpy(float) ** 2 + 1e-8
-        weights = 1 / variances
-        excess = (weights * (logs - np.average(logs, weights=weights)) ** 2).sum() - (len(logs) - 1)
-        between = max(excess / (weights.sum() - (weights**2).sum() / weights.sum()), 0)
-        rows.append((parameter, np.exp(np.average(logs, weights=1 / (variances + between))), between**0.5, len(logs)))
+    """For each parameter, the likeliest lognormal, given each fit's error and the parts that have yet to fail."""
+    rows = [
+        (parameter, *_lognormal_of(each), len(each))
+        for parameter, each in fits[~fits["parameter"].isin(NOT_POOLED)].groupby("parameter")
+        if (~each["is_lower_bound"].astype(bool)).sum() >= LEAST_LIVES
+    ]
     return pd.DataFrame(rows, columns=["parameter", "median", "log_sd", "lives"])
+
+
+def _lognormal_of(fits: pd.DataFrame) -> tuple[float, float]:
+    from scipy.optimize import minimize
+
+    logs, errors = np.log(fits["estimate"].to_numpy(float)), np.nan_to_num(fits["log_se"].to_numpy(float))
+    survived = fits["is_lower_bound"].to_numpy(bool)
+
+    def misfit(guess: Floats) -> float:
+        sd = np.hypot(np.exp(guess[1]), errors)
+        scores = (logs - guess[0]) / sd
+        return float(np.where(survived, -log_ndtr(-scores), scores**2 / 2 + np.log(sd)).mean())
+
+    start = [np.median(logs[~survived]), np.log(np.clip(logs[~survived].std(), 0.05, 5))]
+    median, log_sd = np.exp(minimize(misfit, start, bounds=[(None, None), (-9, 3)]).x)
+    return float(median), round(float(log_sd), 3)
 
 
 def flaw_failure_probability(

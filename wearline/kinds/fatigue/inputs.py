@@ -1,6 +1,7 @@
 """What a fatigue fleet reads."""
 
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -114,12 +115,14 @@ class HistoryReader:
         except InputError as error:  # the caller names the file
             raise InputError(str(error).removeprefix(f"{name}: ")) from None
         merged = merge_rows(with_origin(result.rows, name, 0), SAMPLES, context.config)
-        refused = merged.refused.rename(columns={"reason": "problem"}).filter(["unit", "time", "source_line", "problem"])
+        refused = merged.refused.rename(columns={"reason": "problem"}).filter(
+            ["unit", "time", "source_line", "problem"]
+        )
         if len(refused) > context.config.max_refused_share * (len(refused) + len(merged.accepted)):
             reason = refused["problem"].mode()[0]
             line = refused.loc[refused["problem"] == reason, "source_line"].iloc[0]
             raise InputError(
-                f"{len(refused):,} of its rows were refused, more than max_refused_share: {reason}, first at line {line}."
+                f"{len(refused):,} rows were refused, more than max_refused_share: {reason}, first at line {line}."
             )
         rows = [
             {"unit": unit, "point": point} | stretch
@@ -136,7 +139,7 @@ def _stretches(samples: pd.DataFrame, max_gap: float | None) -> list[dict[str, A
     time, values = (samples[name].to_numpy(float) for name in ("time", "value"))
     step = usual_step(time)
     bounds, rows = unbroken(time, max_gap or GAP_IN_STEPS * step), []
-    for first, stop in zip(bounds[:-1], bounds[1:], strict=True):
+    for first, stop in pairwise(bounds):
         closed = close_cycles(values[first:stop])
         ranges, means, counts = classed(closed.range, closed.mean, np.ones(len(closed.range)))
         rows.append(
@@ -203,7 +206,9 @@ INPUTS = (
     Input(LOAD_HISTORIES, primary=True, reader=HistoryReader()),
     Input(
         INSPECTIONS,
-        rules=(Rule("nothing was found, which says nothing without detection_limit_mm", _means_nothing, ("depth_mm",)),),
+        rules=(
+            Rule("nothing was found, which says nothing without detection_limit_mm", _means_nothing, ("depth_mm",)),
+        ),
         snapshot=True,
     ),
     EVENTS_INPUT,

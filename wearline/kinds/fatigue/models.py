@@ -47,6 +47,9 @@ class Model:
             if isinstance(number := getattr(self.part, name), Distribution):
                 self.scale = self.scale * (draws.of(name, number) / median_of(number)) ** power
         spread = np.sqrt(np.log1p(setting.duty_error**2))
+        self.ultimate: Any = self.part.ultimate_strength_mpa
+        if self.ultimate and self.phase == "initiation":
+            self.ultimate = draws.of("ultimate_strength_mpa", self.ultimate)
         self.duty = np.exp(spread * draws.score("duty")) if spread else 1.0
 
     def shares(self, loading: Loading) -> Floats:
@@ -77,10 +80,9 @@ class Model:
         return np.minimum(used, 1)
 
     def _reversed(self, ranges: Floats, means: Floats, correction: initiation.Correction) -> Floats:
-        if self.part.ultimate_strength_mpa is None:
+        if self.ultimate is None:
             return np.asarray(self.scale * ranges / 2)
-        ultimate = self.draws.of("ultimate_strength_mpa", self.part.ultimate_strength_mpa)
-        return initiation.reversed_amplitude(self.scale * ranges / 2, self.scale * means, ultimate, correction)
+        return initiation.reversed_amplitude(self.scale * ranges / 2, self.scale * means, self.ultimate, correction)
 
 
 class Miner(Model):
@@ -178,6 +180,11 @@ class Nonlinear(Model):
         return initiation.nonlinear_damage(used, self.alpha, self.initial)
 
 
+def opening(part: Part, ranges: Floats, means: Floats) -> Floats:
+    """The part of each range that grows a crack."""
+    return np.clip(means + ranges / 2, 0, ranges) if part.tensile_only else ranges
+
+
 class Paris(Model):
     """The share of life is the Miner fraction, G(a0, a)/G(a0, aC)."""
 
@@ -219,11 +226,8 @@ class Paris(Model):
             return self.limit
         return self.tabled.critical_size(self.limit, self.scale * loading.peak(True), self.law.toughness_mm)
 
-    def opening(self, ranges: Floats, means: Floats) -> Floats:
-        return np.clip(means + ranges / 2, 0, ranges) if self.part.tensile_only else ranges
-
     def shares(self, loading: Loading) -> Floats:
-        sums = loading.totals(lambda ranges, means: self.opening(ranges, means) ** self.m)
+        sums = loading.totals(lambda ranges, means: opening(self.part, ranges, means) ** self.m)
         return np.asarray(sums * self.c * self.scale**self.m / self.capacity)
 
     def used(self, history: History, start: Any = 0.0) -> Floats:
@@ -254,7 +258,7 @@ class ParisWithThreshold(Paris):
         return grow_under_spectrum(self.tabled, depth, end, self.c, spectrum, **options)
 
     def _spectrum(self, loading: Loading) -> Spectrum:
-        return Spectrum(self.opening(loading.range, loading.mean), loading.count, self.m)
+        return Spectrum(opening(self.part, loading.range, loading.mean), loading.count, self.m)
 
     def _shares_at(self, depths: list[Any]) -> Floats:
         every = np.hstack(np.broadcast_arrays(*map(np.atleast_2d, depths)))
@@ -266,7 +270,9 @@ class ParisWithThreshold(Paris):
         for logged, unlogged in zip(counts.T, history.unlogged, strict=True):
             depth = depths[-1]
             if logged.any():
-                depth = self._grown(depth, Spectrum(self.opening(ranges, means), logged, self.m), 1.0, self.critical)[0]
+                depth = self._grown(
+                    depth, Spectrum(opening(self.part, ranges, means), logged, self.m), 1.0, self.critical
+                )[0]
             depths.append(self._grown(depth, usual, unlogged * self.duty, self.critical)[0] if unlogged else depth)
         return self._shares_at(depths)
 

@@ -69,7 +69,7 @@ def _first_phase(lives: Floats) -> Floats:
 
 
 def _double_curve(log_damage: Floats, lives: Floats, powers: Floats) -> Floats:
-    """ln ρ from D^5 = q1^5 ρ^5 + (1 − q1^5) ρ^(5 q2). In logarithms that is convex, so Newton's steps never overshoot."""
+    """ln ρ from D^5 = q1^5 ρ^5 + (1 − q1^5) ρ^(5 q2). That is convex in logarithms, so Newton's method is safe."""
     w = (lives.min() / lives[:, None]) ** 0.25
     linear = np.minimum(5 * np.log(0.35 * w / (1 - 0.65 * w)), -1e-15)
     curved, power = np.log(-np.expm1(linear)), powers[:, None]

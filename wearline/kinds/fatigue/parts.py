@@ -95,7 +95,11 @@ def lognormal(median: float, log_sd: float) -> Distribution:
 
 def stress_terms(load: str) -> dict[str, int]:
     """The keys that turn a load into stress, each with its power."""
-    terms = {"strain": {"modulus_mpa": 1}, "pressure": {"radius_mm": 1, "section": -1}, "travel": {"stress_per_travel": 1}}
+    terms = {
+        "strain": {"modulus_mpa": 1},
+        "pressure": {"radius_mm": 1, "section": -1},
+        "travel": {"stress_per_travel": 1},
+    }
     return terms.get(load, {}) | {"stress_concentration": 1}
 
 

@@ -37,8 +37,8 @@ PRESETS = {
     ),
     "suspension_arm": Preset(
         {"load": "travel", "thickness_mm": 200.0, "initial_crack_mm": 0.2, "geometry": {"type": "edge_bending"}},
-        "The preset is an edge crack in bending. It has no stress for each mm of travel and no Paris coefficient, since "
-        "the published ones are not physical: calibrate the first with a strain gauge and fit the second.",
+        "The preset is an edge crack in bending. It has no stress for each mm of travel and no Paris coefficient, "
+        "since the published ones are not physical: calibrate the first with a strain gauge and fit the second.",
     ),
 }
 

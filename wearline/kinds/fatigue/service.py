@@ -26,11 +26,11 @@ class LoadRecord:
         covered = self.covered[self.covered[:, 0] < known]
         return LoadRecord(self.cycles[:, end <= known], np.minimum(covered, known))
 
-    def between(self, edges: Floats, from_start: bool = True) -> Loading:
+    def between(self, edges: Floats) -> Loading:
         """The cycles of each period. A class is shared among periods by the time on record in each."""
         start, end, ranges, means, counts = self.cycles
         periods = len(edges) - 1
-        inside = (end >= edges[0] if from_start else end > edges[0]) & (start <= edges[-1])
+        inside = (end >= edges[0]) & (start <= edges[-1])
         lone, spread = np.flatnonzero(inside & (start == end)), np.flatnonzero(inside & (start < end))
         period = np.clip(np.searchsorted(edges, end[lone]) - 1, 0, periods - 1)
         if not len(spread):
@@ -38,7 +38,9 @@ class LoadRecord:
         first = np.clip(np.searchsorted(edges, start[spread], "right") - 1, 0, periods - 1)
         stop = np.clip(np.searchsorted(edges, end[spread]), first + 1, periods)
         rows, part = np.repeat(spread, stop - first), ragged.rows_of(first, stop)
-        overlap = self._clock(np.minimum(end[rows], edges[part + 1])) - self._clock(np.maximum(start[rows], edges[part]))
+        overlap = self._clock(np.minimum(end[rows], edges[part + 1])) - self._clock(
+            np.maximum(start[rows], edges[part])
+        )
         whole = self._clock(end[rows]) - self._clock(start[rows])
         share = np.where(whole > 0, overlap / np.where(whole > 0, whole, 1), part == np.repeat(first, stop - first))
         rows, part, share = rows[share > 0], part[share > 0], share[share > 0]
@@ -59,13 +61,22 @@ class LoadRecord:
     def logged(self) -> float:
         return float((self.covered[:, 1] - self.covered[:, 0]).sum())
 
-    def usual(self, window: float | None = None) -> Loading:
-        """The mean loading of one unit of time, over the last `window` of the time on record."""
-        span = min(window or np.inf, self.logged)
+    def last(self, window: float) -> "LoadRecord":
+        """The end of the record, with this much time on it."""
+        if window >= self.logged:
+            return self
         times, passed = self._knots
-        since = times[0] if span == self.logged else np.interp(self.logged - span, passed, times)
-        cycles = self.between(np.array([since, times[-1]]), span == self.logged)
-        return Loading.steady(cycles.range, cycles.mean, cycles.count / span)
+        since = float(np.interp(self.logged - window, passed, times))
+        cycles = self.cycles[:, self.cycles[1] > since]
+        cut = cycles[0] < since
+        before, after = self._clock(cycles[:2, cut])
+        cycles[4, cut] *= (after - (self.logged - window)) / np.maximum(after - before, 1e-300)
+        cycles[0, cut] = since
+        return LoadRecord(cycles, np.maximum(self.covered[self.covered[:, 1] > since], since))
+
+    def usual(self) -> Loading:
+        """The mean loading of one unit of time."""
+        return Loading.steady(self.cycles[2], self.cycles[3], self.cycles[4] / self.logged)
 
     def duty_error(self) -> float:
         """The relative standard error of the mean rate of Σ n·Δσ³, from its scatter between equal blocks of time."""
@@ -98,7 +109,9 @@ class History:
         return replace(self, logged=later, unlogged=self.unlogged * (np.arange(logged.periods) >= edge))
 
 
-def history_of(record: LoadRecord, usual: Loading, start: float, end: float, marks: Floats, gap_share: float) -> History:
+def history_of(
+    record: LoadRecord, usual: Loading, start: float, end: float, marks: Floats, gap_share: float
+) -> History:
     """`marks` are times that must be edges. Without any record, the usual loading is the whole history."""
     edges = np.union1d(np.linspace(start, end, PERIODS + 1), marks) if end > start else np.array([start, end])
     unlogged = np.maximum(np.diff(edges) - time_within(record.covered, edges), 0)

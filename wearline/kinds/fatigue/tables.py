@@ -14,7 +14,10 @@ PHASE = Column(
 )
 SCENARIO = Column("scenario", "text", "The future assumed: `as_logged`, or a name from `scenarios`.", required=True)
 WHOLE = Column("is_whole_unit", "boolean", "Whether the row is for the first failure among the unit's parts.")
-_SPAN = (Column("start", "time", "When it begins.", required=True), Column("end", "time", "When it ends.", required=True))
+_SPAN = (
+    Column("start", "time", "When it begins.", required=True),
+    Column("end", "time", "When it ends.", required=True),
+)
 
 LOAD_CYCLES = Table(
     "load_cycles",
@@ -93,7 +96,7 @@ FATIGUE_LIVES = Table(
         Column("crack_depth_mm", "number", "The median depth of the crack.", "mm"),
         Column("failed_probability", "number", "The chance of failure by now, were survival not assumed."),
         *(
-            Column(f"rul{name}_p{level}", "number", f"{int(level)} % quantile of remaining life; null if endless.", unit)
+            Column(f"rul{name}_p{level}", "number", f"{int(level)} % quantile of life left; null if endless.", unit)
             for name, unit in (("", SPAN), ("_cycles", "cycles"), ("_km", "km"))
             for level in ("05", "50", "95")
         ),
@@ -119,7 +122,7 @@ FATIGUE_PROBABILITIES = Table(
         MODEL,
         PHASE,
         SCENARIO,
-        Column("horizon", "number", "How far ahead, in the unit of `rul_forecasts`.", required=True),
+        Column("horizon", "number", "Time ahead of the last reading.", SPAN, required=True),
         Column("horizon_cycles", "number", "The same in load cycles."),
         Column("horizon_km", "number", "The same in distance.", "km"),
         Column("probability", "number", "The chance of failure within it.", required=True, minimum=0, maximum=1),
@@ -136,7 +139,8 @@ FATIGUE_FITS = Table(
         CYCLE,
         Column("parameter", "text", "The key that is estimated. Paris values are in mm and MPa.", required=True),
         Column("estimate", "number", "Its best value.", required=True),
-        Column("log_se", "number", "The standard error of its logarithm; 0 where it follows from a failure."),
+        Column("log_se", "number", "The standard error of its logarithm, where it comes from depths."),
+        Column("is_lower_bound", "boolean", "Whether the part has not failed, so that the true value is higher."),
     ),
     ("unit", "point", "cycle", "parameter"),
     versioned=True,

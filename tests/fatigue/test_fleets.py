@@ -1,0 +1,54 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from wearline.api import fleet_of
+from wearline.engine.scores import coverage_fault
+from wearline.kinds.fatigue import count_cycles, demo, inputs
+from wearline.report.figures import rendered
+
+
+@pytest.mark.parametrize(
+    ("simulate", "keys"), [(demo.simulate_pipelines, demo.PIPELINES), (demo.simulate_suspensions, demo.SUSPENSIONS)]
+)
+def test_the_demo_fleets_hold_their_true_lives(simulate, keys):
+    tables = simulate()
+    truth = tables.pop("truth")
+    fleet = fleet_of(tables.pop("readings"), **tables, **keys)
+    rows = fleet["rul_forecasts"].merge(truth)
+    running = rows[rows["true_rul"] > 0]
+    assert (running["status"] == "ok").all()
+    assert running["true_rul"].between(running["rul_p05"], running["rul_p95"]).mean() >= 0.7
+    assert coverage_fault(fleet["backtests"]) is None
+    plots = list(fleet.kind.plots(fleet))
+    assert [plot.title.split(":")[0] for plot in plots] == ["Rainflow matrix", "Damage against time", "Failure probability"]
+    assert all(rendered(plot).startswith(b"\x89PNG") for plot in plots)
+
+
+def test_in_a_lake_a_new_file_costs_only_its_own_counting(lake, monkeypatch):
+    counted, close_cycles = [], inputs.close_cycles
+    monkeypatch.setattr(inputs, "close_cycles", lambda values: counted.append(len(values)) or close_cycles(values))
+    strain = np.random.default_rng(0).normal(0, 300, 3000).round()
+    log = pd.DataFrame({"unit": "arm", "time": pd.date_range("2025-01-01", periods=3000, freq="min"), "strain": strain})
+    settings = """
+        [fleets.rig]
+        kind = "fatigue"
+        load = "strain"
+        sn = { reference_amplitude_mpa = 100, reference_cycles = { mean = 1e6, cov = 0.2 }, exponent = 3 }
+    """
+    lake.configure(settings)
+    lake.drop("rig/load_histories/1.csv", log[:1000])
+    lake.drop("rig/load_histories/3.csv", log[2100:])
+    lake.run()
+    assert lake.one("select count(*) from load_gaps") == 1
+
+    lake.drop("rig/load_histories/2.csv", log[1000:2100])
+    lake.configure(settings + "modulus_mpa = 70000")
+    lake.run()
+    assert counted == [1000, 900, 1100]
+    whole = count_cycles(0.07 * strain)
+    cubes = whole["count"] @ whole["stress_range_mpa"] ** 3
+    assert lake.one('select sum("count" * stress_range_mpa ^ 3) from load_cycles') == approx(cubes)
+    assert lake.one("select count(*) from load_gaps") == 0
+    assert lake.one("select level from latest_rul_forecasts") == approx(cubes / 200**3 / 1e6, rel=0.01)

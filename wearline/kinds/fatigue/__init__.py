@@ -1,0 +1,68 @@
+"""Parts whose loads are logged but whose damage cannot be seen."""
+
+from wearline.kinds.fatigue import stages, tables
+from wearline.kinds.fatigue.backtest import replay_models
+from wearline.kinds.fatigue.config import FatigueConfig
+from wearline.kinds.fatigue.counting import count_loads
+from wearline.kinds.fatigue.curves import CUBED_RANGES, MINER_FRACTION
+from wearline.kinds.fatigue.demo import DEMOS
+from wearline.kinds.fatigue.fitting import GrowthFit, fit_growth, flaw_failure_probability
+from wearline.kinds.fatigue.half_car import HalfCar, bump_road, random_road
+from wearline.kinds.fatigue.initiation import (
+    nonlinear_capacity,
+    nonlinear_damage,
+    overstress,
+    reversed_amplitude,
+    sn_life,
+)
+from wearline.kinds.fatigue.inputs import INPUTS
+from wearline.kinds.fatigue.order_rules import remaining_cycles
+from wearline.kinds.fatigue.pipes import (
+    axial_stress,
+    hoop_stress,
+    pipe_weight,
+    pressure_history,
+    pressure_peaks,
+    sea_pressure,
+    soil_pressure,
+)
+from wearline.kinds.fatigue.plots import plots
+from wearline.kinds.fatigue.rainflow import RainflowCounter, count_cycles
+from wearline.kinds.fatigue.units import NEEDS
+from wearline.kinds.kind import Kind, Stage
+from wearline.tables.forecasts import INDICATORS
+
+__all__ = [
+    "KIND", "GrowthFit", "HalfCar", "RainflowCounter", "axial_stress", "bump_road", "count_cycles", "fit_growth",
+    "flaw_failure_probability", "hoop_stress", "nonlinear_capacity", "nonlinear_damage", "overstress", "pipe_weight",
+    "pressure_history", "pressure_peaks", "random_road", "remaining_cycles", "reversed_amplitude", "sea_pressure",
+    "sn_life", "soil_pressure",
+]  # fmt: skip
+
+KIND = Kind(
+    name="fatigue",
+    summary="Histories of stress, strain, pressure or travel, from which damage is computed.",
+    config=FatigueConfig,
+    inputs=INPUTS,
+    stages=(
+        Stage(
+            (tables.LOAD_CYCLES, tables.LOAD_COVERAGE, tables.LOAD_GAPS),
+            tuple(source.name for source in INPUTS),
+            count_loads,
+        ),
+        Stage(
+            (tables.FATIGUE_LIVES, tables.FATIGUE_DAMAGE, INDICATORS, tables.FATIGUE_FITS, tables.FATIGUE_SPREADS),
+            NEEDS,
+            stages.assess_fleet,
+        ),
+        Stage((tables.FATIGUE_PROBABILITIES,), ("fatigue_lives", "failure_probabilities"), stages.probabilities),
+    ),
+    problem=stages.problem,
+    amend=stages.amend,
+    amend_needs=("fatigue_lives",),
+    backtest=replay_models,
+    backtest_needs=(*NEEDS, "fatigue_damage"),
+    plots=plots,
+    demos=DEMOS,
+    indicator_units={MINER_FRACTION: "share of life", CUBED_RANGES: "MPa³"},
+)
