@@ -14,7 +14,9 @@ from wearline.kinds.fatigue.loading import classed
 from wearline.kinds.in_memory import RefusedRowsWarning
 
 # Few levels make ties and plateaus common. Eighths are exact in binary.
-HISTORIES = st.lists(st.integers(-4, 4), max_size=60) | st.lists(st.integers(-9999, 9999).map(lambda n: n / 8), max_size=60)
+HISTORIES = st.lists(st.integers(-4, 4), max_size=60) | st.lists(
+    st.integers(-9999, 9999).map(lambda n: n / 8), max_size=60
+)
 SN = {"reference_amplitude_mpa": 100, "reference_cycles": 1e6, "exponent": 5}
 
 
@@ -31,7 +33,9 @@ def moments(cycles):
 
 @pytest.fixture
 def noise():
-    return pd.DataFrame({"unit": "a", "time": np.arange(6000.0), "value": np.random.default_rng(0).normal(50, 40, 6000)})
+    return pd.DataFrame(
+        {"unit": "a", "time": np.arange(6000.0), "value": np.random.default_rng(0).normal(50, 40, 6000)}
+    )
 
 
 @settings(deadline=None, derandomize=True, max_examples=200)
@@ -55,7 +59,10 @@ def test_splitting_a_history_changes_nothing(history, cuts):
 @given(HISTORIES, HISTORIES, st.sampled_from([1, 3, 5.5]))
 def test_more_history_never_lowers_the_load_sum(history, more, power):
     before, after = (count_cycles(each) for each in (history, history + more))
-    assert after["count"] @ after["stress_range_mpa"] ** power >= before["count"] @ before["stress_range_mpa"] ** power - 1e-6
+    assert (
+        after["count"] @ after["stress_range_mpa"] ** power
+        >= before["count"] @ before["stress_range_mpa"] ** power - 1e-6
+    )
 
 
 @pytest.mark.parametrize("history", [[1, np.nan, 2], [[1, 2], [3, 4]], ["a"]])
@@ -150,7 +157,9 @@ def test_a_column_of_pressure_is_never_taken_for_stress(fleet, wave):
 
 
 def test_cycles_already_counted(fleet):
-    counted = pd.DataFrame({"unit": "a", "time": [10, 10, 20, 20], "range": [200, 100] * 2, "count": [1000, 32_000] * 2})
+    counted = pd.DataFrame(
+        {"unit": "a", "time": [10, 10, 20, 20], "range": [200, 100] * 2, "count": [1000, 32_000] * 2}
+    )
     row = fleet(counted, sn=SN)["rul_forecasts"].iloc[0]
     assert [row["level"], row["rul_p50"]] == approx([0.004, 4980])
 

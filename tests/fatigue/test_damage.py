@@ -41,7 +41,9 @@ def test_damage_never_falls(fleet, history, threshold):
 def test_the_damage_index_is_not_the_share_of_life(stated):
     row = stated(166_357 / 2, preset="unburied_pipe", load_range=8).loc["paris"]
     assert row["miner_fraction"] == approx(0.5, rel=1e-4)
-    assert growth_integral(Geometry(type="pipe", width_mm=8), 3, 0.2, row["crack_depth_mm"]) == approx(1.195856 / 2, rel=1e-4)
+    assert growth_integral(Geometry(type="pipe", width_mm=8), 3, 0.2, row["crack_depth_mm"]) == approx(
+        1.195856 / 2, rel=1e-4
+    )
     assert row["damage"] == approx((row["crack_depth_mm"] - 0.2) / 0.8)
     assert row["damage"] < 0.25
 
@@ -78,7 +80,8 @@ def test_a_closed_crack_grows_only_if_the_full_range_counts(stated):
 
 
 @pytest.mark.parametrize(
-    ("mean", "correction", "factor"), [(250, "goodman", 0.5), (250, "gerber", 0.75), (250, "none", 1), (-250, "goodman", 1)]
+    ("mean", "correction", "factor"),
+    [(250, "goodman", 0.5), (250, "gerber", 0.75), (250, "none", 1), (-250, "goodman", 1)],
 )
 def test_mean_stress_correction(stated, mean, correction, factor):
     keys = {"load_range": 200, "load_mean": mean, "ultimate_strength_mpa": 500, "mean_stress_correction": correction}

@@ -22,7 +22,11 @@ def test_the_demo_fleets_hold_their_true_lives(simulate, keys):
     assert running["true_rul"].between(running["rul_p05"], running["rul_p95"]).mean() >= 0.7
     assert coverage_fault(fleet["backtests"]) is None
     plots = list(fleet.kind.plots(fleet))
-    assert [plot.title.split(":")[0] for plot in plots] == ["Rainflow matrix", "Damage against time", "Failure probability"]
+    assert [plot.title.split(":")[0] for plot in plots] == [
+        "Rainflow matrix",
+        "Damage against time",
+        "Failure probability",
+    ]
     assert all(rendered(plot).startswith(b"\x89PNG") for plot in plots)
 
 

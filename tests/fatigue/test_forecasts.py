@@ -76,7 +76,7 @@ def test_each_fault_is_one_units_status(fleet, wave):
     expected = {
         "sound": ("ok", "no key has a distribution"),
         "flawed": ("error", "not below the critical depth"),
-        "overloaded": ("error", "700 MPa by 0.5, above ultimate_strength_mpa"),
+        "overloaded": ("error", "700 MPa by 1, above ultimate_strength_mpa"),
         "idle": ("no_trend", "does not cycle"),
         "light": ("no_trend", "below the endurance limit"),
         "spent": ("limit_reached", "used up"),
@@ -159,15 +159,26 @@ def test_what_an_inspection_can_say(fleet):
         looks = inspected([60_000], depth, sd_mm=0.01)
         return fleet(units=pd.DataFrame({"unit": ["a"]}), inspections=looks, **keys)["fatigue_lives"].iloc[0]
 
-    tight = PIPE | {"initial_crack_mm": spread(0.2, 0.001), "paris": {"c": spread(5.2e-13, 0.001), "m": 3, "units": "mm"}}
+    tight = PIPE | {
+        "initial_crack_mm": spread(0.2, 0.001),
+        "paris": {"c": spread(5.2e-13, 0.001), "m": 3, "units": "mm"},
+    }
     surprise = row(0.8, **tight)
     assert "cannot explain" in surprise["reason"]
     assert surprise["rul_p50"] == approx(166_357 - 157_593, rel=0.05)
     assert row(0.6, **PIPE)["crack_depth_mm"] == approx(0.6, abs=0.01)
-    assert row(0.6, **SCATTERED | {"initial_crack_mm": None, "preset": None, "load_range": 240, "critical_crack_mm": 2})["status"] == "ok"
+    assert (
+        row(0.6, **SCATTERED | {"initial_crack_mm": None, "preset": None, "load_range": 240, "critical_crack_mm": 2})[
+            "status"
+        ]
+        == "ok"
+    )
     assert row(1.2, **SCATTERED)["status"] == "limit_reached"
     assert "initiation is over" in row(0.3, sn=SN, load_range=20, time_unit="cycles")["reason"]
-    assert row(0, detection_limit_mm=0.25, **SCATTERED)["rul_p05"] > 1.5 * row(0, detection_limit_mm=9, **SCATTERED)["rul_p05"]
+    assert (
+        row(0, detection_limit_mm=0.25, **SCATTERED)["rul_p05"]
+        > 1.5 * row(0, detection_limit_mm=9, **SCATTERED)["rul_p05"]
+    )
     with pytest.warns(RefusedRowsWarning, match="detection_limit_mm"):
         row(0, **SCATTERED)
 
@@ -179,7 +190,13 @@ def test_what_if(fleet, wave):
         "at_5": {"load_range": 5, "cycles_per_time": 1},
         "burst": {"load_factor": 3},
     }
-    pipes = fleet(wave([8.0] * 100), preset="unburied_pipe", scenarios=futures, ultimate_strength_mpa=500, probability_horizons=[1e5])
+    pipes = fleet(
+        wave([8.0] * 100),
+        preset="unburied_pipe",
+        scenarios=futures,
+        ultimate_strength_mpa=500,
+        probability_horizons=[1e5],
+    )
     lives = pipes["fatigue_lives"].set_index("scenario")
     ratios = lives["rul_p50"] / lives.loc["as_logged", "rul_p50"]
     assert ratios[["lower", "busier", "at_5"]].tolist() == approx([0.8**-3, 0.5, 1.6**3])
@@ -220,10 +237,14 @@ def test_a_system_fails_with_its_first_part(fleet, wave):
 
 
 def test_a_replacement_starts_the_damage_again(fleet, wave):
-    events = pd.DataFrame({"unit": ["a", "a", "b"], "time": [600, 600, 900], "event": ["failure", "replacement", "failure"]})
+    events = pd.DataFrame(
+        {"unit": ["a", "a", "b"], "time": [600, 600, 900], "event": ["failure", "replacement", "failure"]}
+    )
     peaks = np.full(1000, 200.0)
     readings = pd.concat([wave(np.where(np.arange(1000) == 599, 900, peaks)), wave(peaks, "b")])
-    rows = fleet(readings, events=events, sn=SN, ultimate_strength_mpa=800, mean_stress_correction="none")["rul_forecasts"]
+    rows = fleet(readings, events=events, sn=SN, ultimate_strength_mpa=800, mean_stress_correction="none")[
+        "rul_forecasts"
+    ]
     assert rows["status"].tolist() == ["ok", "retired"]
     assert rows.loc[0, ["cycle", "age", "rul_p50"]].tolist() == approx([2, 400, 9600], rel=0.01)
 
@@ -253,7 +274,9 @@ def test_without_a_model_the_engine_learns_from_failures(fleet, wave):
 def test_depths_give_the_coefficient_and_the_flaw(fleet):
     times, truth = np.linspace(20_000, 150_000, 6), {"a": 4e-13, "b": 5e-13, "c": 5.5e-13}
     growth = Growth(GEOMETRY, 3, 0.2)
-    looks = [inspected(times, growth.size_after(times, c, 240), sd_mm=0.001).assign(unit=unit) for unit, c in truth.items()]
+    looks = [
+        inspected(times, growth.size_after(times, c, 240), sd_mm=0.001).assign(unit=unit) for unit, c in truth.items()
+    ]
     pipes = fleet(units=pd.DataFrame({"unit": list(truth)}), inspections=pd.concat(looks), samples=200, **SCATTERED)
     fits = pipes["fatigue_fits"].pivot_table(index="unit", columns="parameter", values="estimate")
     assert (fits["paris.c"] / list(truth.values())).tolist() == approx([1] * 3, rel=1e-3)

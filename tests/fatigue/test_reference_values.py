@@ -53,7 +53,9 @@ def test_the_integral_agrees_with_growth_cycle_by_cycle(fleet, wave):
 def test_lognormal_flaw(fleet):
     keys = {"preset": "unburied_pipe", "load_range": 8, "initial_crack_mm": FLAW, "time_unit": "cycles"}
     pipes = fleet(units=pd.DataFrame({"unit": ["a"]}), probability_horizons=[165_000], **keys)
-    assert pipes["rul_forecasts"].loc[0, ["rul_p05", "rul_p50", "rul_p95"]].tolist() == close([161_594, 166_379, 171_252])
+    assert pipes["rul_forecasts"].loc[0, ["rul_p05", "rul_p50", "rul_p95"]].tolist() == close(
+        [161_594, 166_379, 171_252]
+    )
     assert pipes["failure_probabilities"]["probability"].item() == approx(0.31884, abs=1e-3)
     exposure = 5.2e-13 * 240**3 * np.array([165_000, 1e12])
     assert fatigue.flaw_failure_probability(exposure, Distribution(**FLAW), 1, PIPE, 3) == close([0.31884, 1])

@@ -1,6 +1,6 @@
 """Parts whose loads are logged but whose damage cannot be seen."""
 
-from wearline.kinds.fatigue import stages, tables
+from wearline.kinds.fatigue import publishing, stages, tables
 from wearline.kinds.fatigue.backtest import replay_models
 from wearline.kinds.fatigue.config import FatigueConfig
 from wearline.kinds.fatigue.counting import count_loads
@@ -55,11 +55,11 @@ KIND = Kind(
             NEEDS,
             stages.assess_fleet,
         ),
-        Stage((tables.FATIGUE_PROBABILITIES,), ("fatigue_lives", "failure_probabilities"), stages.probabilities),
+        Stage((tables.FATIGUE_PROBABILITIES,), ("fatigue_lives", "failure_probabilities"), publishing.probabilities),
     ),
-    problem=stages.problem,
-    amend=stages.amend,
-    amend_needs=("fatigue_lives",),
+    problem=publishing.problem,
+    problem_needs=("indicators", "events", "units", "fatigue_lives"),
+    amend=publishing.amend,
     backtest=replay_models,
     backtest_needs=(*NEEDS, "fatigue_damage"),
     plots=plots,

@@ -63,10 +63,10 @@ def _assess_part(unit: Unit, life: Life, point: str, result: Assessment, brief: 
     config, (record, inspections) = unit.config, unit.parts[point]
     inspections, place = inspections_in(life, inspections), {"unit": unit.name, "point": point}
     base = place | {"is_whole_unit": False, "scenario": AS_LOGGED, "time": life.end, "age": life.end - life.start}
-    rows, setting, traced = list[Row](), None, False
+    rows, setting, has_model = list[Row](), None, True
     try:
         part = part_of(config, point, unit.own)
-        names = models_of(part, config.model)
+        has_model = bool(names := models_of(part, config.model))
         setting = setting_of(unit, part, record, life, inspections.time)
         base |= {"cycles": setting.history.cycles[-1], "unlogged_share": setting.history.unlogged_share}
         require_strength(unit, setting, setting.future)
@@ -93,14 +93,13 @@ def _assess_part(unit: Unit, life: Life, point: str, result: Assessment, brief: 
             state = {"miner_fraction": "miner_fraction", "damage": "damage_p50", "crack_depth_mm": "crack_depth_mm"}
             lives = [each | {column: curve[source][now] for column, source in state.items()} for each in lives]
             if name == names[0]:
-                traced = True
                 result.indicators.append(
                     place | _indicator(MINER_FRACTION, life, curve["time"][: now + 1], curve["miner_fraction"])
                 )
         rows += lives
     if setting and not brief:
         result.fits += [place | {"cycle": life.cycle} | each for each in own_estimates(setting, inspections, life)]
-        if not traced:
+        if not has_model:
             history = setting.history
             sums = [loading.totals(lambda ranges, _: ranges**3)[0] for loading in (history.logged, history.usual)]
             total = np.append(0, np.cumsum(sums[0] + sums[1] * history.unlogged))

@@ -80,6 +80,8 @@ class Record:
         edges = np.linspace(rows["start"].min(), rows["time"].max(), MOST_PERIODS + 1)[1:-1]
         edges = np.sort(np.concatenate([edges, self.restarts, inspected]))
         sampled = merged_spans(self.covered)
+        # A file of one sample has no step of its own.
+        rows["step"] = rows["step"].mask(rows["step"] == 0, rows["step"].max() or usual_step(rows["start"].to_numpy()))
         residue: Floats = np.zeros(0)
         waiting: list[Floats] = []
         opened = reach = -np.inf
@@ -173,16 +175,17 @@ def count_loads(fleet: Fleet) -> dict[str, pd.DataFrame]:
     for unit, names in points.items():
         for point, source in sorted(sources_of(config, names)):
             try:
-                conversion = conversion_of(part_of(config, point, own.get(unit, {})), config)
-            except ConfigError:  # its row of `fatigue_lives` gives the cause
-                continue
+                conversion, is_stress = conversion_of(part_of(config, point, own.get(unit, {})), config), True
+            except ConfigError:  # its row of `fatigue_lives` gives the cause; the times on record still count
+                conversion, is_stress = Conversion(1.0, 0.0), False
             record = Record(conversion, config, restarts.get(unit, np.zeros(0)))
             if span := read.get((unit, source)):
                 _add_readings(record, {name: values[span] for name, values in numbers.items()}, began[unit])
             if span := stretched.get((unit, source)):
                 record.add_stretches(stretches.iloc[span], inspected.get(unit, np.zeros(0)))
             spans = merged_spans(record.covered)
-            cycles[unit, point] = record.cycles[0] if len(record.cycles) == 1 else np.hstack(record.cycles)
+            if is_stress:
+                cycles[unit, point] = record.cycles[0] if len(record.cycles) == 1 else np.hstack(record.cycles)
             covered[unit, point], gaps[unit, point] = spans.T, _gaps(spans, began[unit], record.overlaps)
     tables = {LOAD_CYCLES: cycles, LOAD_COVERAGE: covered, LOAD_GAPS: gaps}
     made = {table.name: _stacked(blocks, table) for table, blocks in tables.items()}

@@ -1,14 +1,12 @@
 """What is read off a run besides its life: damage against time, and estimates of the parameters."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from wearline.arrays import Floats
 from wearline.engine.forecasts import P95
-from wearline.errors import ConfigError
 from wearline.fracture import median_of
 from wearline.kinds.fatigue.draws import Draws, quantiles
 from wearline.kinds.fatigue.fitting import FREE_M_DEPTHS, fit_to_load_sums

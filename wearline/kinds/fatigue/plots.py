@@ -10,7 +10,7 @@ import pandas as pd
 from wearline.clock import to_timestamps
 from wearline.engine.forecasts import LEVELS, P95
 from wearline.kinds.fatigue.config import AS_LOGGED
-from wearline.kinds.fatigue.stages import published
+from wearline.kinds.fatigue.publishing import published
 from wearline.kinds.kind import Fleet
 from wearline.report.figures import BLUE, GREY, PALETTE, VERMILION, Plot
 
