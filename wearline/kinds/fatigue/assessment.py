@@ -77,7 +77,7 @@ def _assess_part(unit: Unit, life: Life, point: str, result: Assessment, brief: 
         rows.append(base | {"model": NO_MODEL, "is_published": True} | _refusal(error, unit, base))
     for name in names if life.is_running else names[:1]:
         assert setting
-        row = base | {"model": name, "is_published": name == names[0]}
+        row: Row = base | {"model": name, "is_published": name == names[0]}
         try:
             run = run_model(name, setting, config, point, inspections)
         except ConfigError as error:

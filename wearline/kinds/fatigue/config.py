@@ -221,7 +221,8 @@ class FatigueConfig(Part, FleetConfig):
                 f"load_unit {self.load_unit!r} is not a unit of {self.load}. Set load to what was measured, or use "
                 f"one of: {', '.join(LOAD_UNITS[self.load])}"
             )
-        if self.load != "travel" and any(each.road for each in (self, *self.parts.values(), *self.scenarios.values())):
+        duties: list[Duty] = [self, *self.parts.values(), *self.scenarios.values()]
+        if self.load != "travel" and any(duty.road for duty in duties):
             raise ValueError("a road gives suspension travel, so it needs load = 'travel'")
         if AS_LOGGED in self.scenarios:
             raise ValueError(f"{AS_LOGGED!r} names the unchanged future. Give the scenario another name")

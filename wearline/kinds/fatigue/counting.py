@@ -135,7 +135,7 @@ def time_within(spans: Floats, edges: Floats) -> Floats:
     if not len(spans):
         return np.zeros(len(edges) - 1)
     passed = np.append(0, np.cumsum(spans[:, 1] - spans[:, 0]))
-    return np.diff(np.interp(edges, spans.ravel(), np.repeat(passed, 2)[1:-1]))
+    return np.diff(np.asarray(np.interp(edges, spans.ravel(), np.repeat(passed, 2)[1:-1])))
 
 
 def service_lives(fleet: Fleet, seen: pd.DataFrame) -> pd.DataFrame:

@@ -79,7 +79,7 @@ def _from_depths(setting: Setting, found: Inspections) -> Iterator[tuple[str, fl
 
     def load_sums(m: float) -> Floats:
         def totals(loading: Loading) -> Floats:
-            return loading.totals(lambda *cycles: (median_of(part.load_scale) * opening(part, *cycles)) ** m)[0]
+            return loading.totals(lambda *cycles: (median_of(part.load_scale) * opening(part, *cycles)) ** m).ravel()
 
         return np.append(0, np.cumsum(totals(history.logged) + totals(history.usual) * history.unlogged))[edges]
 

@@ -60,7 +60,7 @@ def simulate_pipelines(units: int = 8, days: int = 1500, seed: int = 0) -> dict[
         life = np.interp(whole, exposure, time[::2]) if exposure[-1] > whole else age * whole / exposure[-1]
         logged = (time <= life) & ~((number % 4 == 0) & (np.abs(time - 0.4 * age) < 45))
         dates = start + pd.to_timedelta(time[logged], "D")
-        made = {
+        made: dict[str, dict[str, Any]] = {
             "readings": {"time": dates, "value": pressure[logged].round(1)},
             "units": {"in_service": [start], "thickness_mm": thickness},
             "truth": {"true_rul": [life - age]},
@@ -90,7 +90,7 @@ def simulate_suspensions(units: int = 12, months: int = 30, seed: int = 0) -> di
         life = 30 * np.interp(1, np.append(0, np.cumsum(monthly @ cost)), np.arange(len(monthly) + 1))
         reports = min(months, int(life / 30))
         dates = start + pd.to_timedelta(np.repeat(30 * np.arange(1, reports + 1), len(ranges)), "D")
-        made = {
+        made: dict[str, dict[str, Any]] = {
             "readings": {
                 "time": dates,
                 "load_range": np.tile(ranges, reports),

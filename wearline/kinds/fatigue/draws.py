@@ -58,4 +58,4 @@ def quantiles(samples: Floats, levels: Any) -> Floats:
     low, high = ordered[np.floor(position).astype(int)], ordered[np.ceil(position).astype(int)]
     share = (position % 1).reshape(-1, *[1] * (ordered.ndim - 1))
     with np.errstate(invalid="ignore"):
-        return np.where(high > low, low + share * (high - low), low)
+        return np.asarray(np.where(high > low, low + share * (high - low), low))

@@ -93,7 +93,8 @@ def fit_to_load_sums(
     start = trials[np.abs(Growth(geometry, m, trials, width).integral(depths[0]) - np.exp(ln_c) * sums[0]).argmin()]
     low, high = [ln_c - 20, np.log(1e-4 * depths[0]), 0.5], [ln_c + 20, np.log(depths.max()), 12]
     found = least_squares(misses, [ln_c, np.log(start), m][:count], bounds=(low[:count], high[:count]))
-    information = found.jac.T @ found.jac
+    slopes = np.asarray(found.jac)
+    information = slopes.T @ slopes
     if found.active_mask.any() or np.linalg.cond(information) > 1e12:
         return None
     power = float(found.x[2]) if free_m else m

@@ -40,7 +40,7 @@ class HalfCar:
     def natural_frequencies(self) -> Floats:
         """The four undamped frequencies in Hz, rising."""
         masses, _, stiffness, _ = self._matrices()
-        return np.sqrt(np.linalg.eigvalsh(stiffness / np.sqrt(np.outer(masses, masses)))) / (2 * np.pi)
+        return np.asarray(np.sqrt(np.linalg.eigvalsh(stiffness / np.sqrt(np.outer(masses, masses)))) / (2 * np.pi))
 
     def travel(self, road_m: ArrayLike, speed_kmh: float = 50.0, step_m: float = STEP_M) -> tuple[Floats, Floats]:
         """Times in s, and travel in mm with a column for the front and the rear, from rest at the road's first height.

@@ -22,7 +22,7 @@ def reversed_amplitude(
         return amplitude
     share = np.maximum(np.asarray(mean_mpa, float), 0) / np.asarray(ultimate_mpa, float)
     # A mean at the strength breaks the part at once; the floor keeps that a number.
-    return amplitude / np.maximum(1 - (share if correction == "goodman" else share**2), 1e-6)
+    return np.asarray(amplitude / np.maximum(1 - (share if correction == "goodman" else share**2), 1e-6))
 
 
 def sn_damage(

@@ -171,10 +171,11 @@ class Nonlinear(Model):
     def shares(self, loading: Loading) -> Floats:
         # Raising the amplitude by Goodman's factor is the same as lowering the endurance limit by it.
         correction: initiation.Correction = "none" if self.part.mean_stress_correction == "none" else "goodman"
-        sums = loading.totals(
-            lambda *cycles: initiation.overstress(self._reversed(*cycles, correction), self.endurance, self.exponent)
-        )
-        return np.asarray(sums / self.capacity)
+
+        def cost(ranges: Floats, means: Floats) -> Floats:
+            return initiation.overstress(self._reversed(ranges, means, correction), self.endurance, self.exponent)
+
+        return np.asarray(loading.totals(cost) / self.capacity)
 
     def damage(self, used: Floats) -> Floats:
         return initiation.nonlinear_damage(used, self.alpha, self.initial)
@@ -231,7 +232,7 @@ class Paris(Model):
         return np.asarray(sums * self.c * self.scale**self.m / self.capacity)
 
     def used(self, history: History, start: Any = 0.0) -> Floats:
-        return np.maximum(super().used(history, start), self.born_failed)
+        return np.asarray(np.maximum(super().used(history, start), self.born_failed))
 
     def end_under(self, loading: Loading) -> Any:
         if loading is self.setting.future or not self.law.toughness:

@@ -1,5 +1,7 @@
 """Thin-walled pipes: their stresses, the pressure on them from outside, and simulated pressure histories."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,7 +14,7 @@ THIN_WALL = 0.1  # the largest wall thickness, as a share of the radius, for whi
 
 def hoop_stress(pressure_mpa: ArrayLike, radius_mm: float, thickness_mm: float, external_mpa: float = 0.0) -> Floats:
     """In MPa. It opens a crack along the pipe."""
-    return (np.asarray(pressure_mpa, float) - external_mpa) * radius_mm / thickness_mm
+    return np.asarray((np.asarray(pressure_mpa, float) - external_mpa) * radius_mm / thickness_mm)
 
 
 def axial_stress(pressure_mpa: ArrayLike, radius_mm: float, thickness_mm: float, external_mpa: float = 0.0) -> Floats:
@@ -41,7 +43,7 @@ def pressure_peaks(cycles: int, peak: float, variation: float = 0.1, seed: int =
     """Simulated peaks from a symmetric triangular distribution, of mean `peak` and that coefficient of variation."""
     if not 0 <= variation <= 6**-0.5:
         raise InputError(f"variation must lie between 0 and 0.408, or some peaks would be negative; it is {variation}.")
-    return peak * (1 + np.sqrt(6) * variation * np.random.default_rng(seed).triangular(-1, 0, 1, cycles))
+    return peak * (1 + math.sqrt(6) * variation * np.random.default_rng(seed).triangular(-1, 0, 1, cycles))
 
 
 def pressure_history(

@@ -83,8 +83,6 @@ def _panels(figure: "Figure", parts: pd.DataFrame) -> Iterator[tuple[Any, Any]]:
 
 
 def _damage(damage: pd.DataFrame, parts: pd.DataFrame, fleet: Fleet, figure: "Figure") -> None:
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-
     for axes, part in _panels(figure, parts):
         rows = damage[(damage["unit"] == part.unit) & (damage["point"] == part.point)]
         rows = rows[rows["cycle"] == rows["cycle"].max()]
@@ -92,8 +90,7 @@ def _damage(damage: pd.DataFrame, parts: pd.DataFrame, fleet: Fleet, figure: "Fi
         # A date axis ends with the year 9999.
         if fleet.dated and len(time) and time[-1] < 1e6:
             time = to_timestamps(time).tz_localize(None).to_numpy()
-            axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=6))
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+            axes.tick_params("x", labelsize="x-small")
         else:
             time = time - (part.time - part.age)
             axes.set_xlabel(f"Age ({fleet.time_unit})")

@@ -55,7 +55,9 @@ def amend(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
     if learnt.any():
         return forecasts
     weights = models.value_counts(normalize=True).sort_index().rename("weight").reset_index()
-    weights = weights.assign(indicator=MINER_FRACTION, sort="path").reindex(columns=MODEL_WEIGHTS.names)
+    weights = weights.assign(indicator=MINER_FRACTION, sort="path", evidence_units=0).reindex(
+        columns=MODEL_WEIGHTS.names
+    )
     return replace(forecasts, weights=weights, shared_error=SHARED_ERROR)
 
 

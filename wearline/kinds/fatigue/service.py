@@ -126,6 +126,7 @@ def coarsened(history: History, edges: Ints) -> tuple[History, Ints]:
     counts = np.add.reduceat(counts, kept[:-1], axis=1)
     which, period = np.nonzero(counts)
     logged = Loading(ranges[which], means[which], counts[which, period], period, len(kept) - 1)
-    usual = Loading.steady(*(column.ravel() for column in history.usual.classes))
+    ranges, means, counts = history.usual.classes
+    usual = Loading.steady(ranges, means, counts.ravel())
     unlogged = np.add.reduceat(history.unlogged, kept[:-1])
     return History(history.edges[kept], logged, unlogged, usual, history.unlogged_share), np.searchsorted(kept, edges)
