@@ -5,6 +5,8 @@ G(a0, a) = ∫ (Y·√(πa))^−m da equals its exposure C·Σ n·Δσ^m, in wha
 """
 
 from collections.abc import Callable
+from copy import copy
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +42,12 @@ class Growth:
         else:
             self._table = size_table(geometry, self.m)
             self._whole = self._table.remaining(self._start)
+
+    def __getitem__(self, which: Any) -> "Growth":
+        """Some of the cracks, without working out their starts again. They must lie along one axis."""
+        some = copy(self)
+        vars(some).update({name: each[which] for name, each in vars(self).items() if getattr(each, "ndim", 0)})
+        return some
 
     def _relative(self, size_mm: ArrayLike) -> Floats:
         x = np.asarray(size_mm, float) / self._scale

@@ -1,0 +1,1 @@
+"""What the sensors can detect, and what they have detected."""

@@ -1,0 +1,1 @@
+"""Fitness for service while no crack has been found."""

@@ -1,0 +1,1 @@
+"""Forecasts for a crack that is growing."""
