@@ -69,7 +69,7 @@ def test_generalised_gamma_at_location_2():
     assert (~fit.lives.failed).sum() == 10
     assert fit.parameters == approx({"mu": 5.990, "sigma": 1.533, "lambda": -2.470}, abs=1e-3)
     assert fit.log_likelihood == approx(-78.186, abs=1e-3)
-    assert fit.quantile([0.1, 0.5]) == approx([202, 2363], abs=1)
+    assert fit.quantile([0.1, 0.5]) == approx([202, 2363], rel=1e-3)
     assert "20 failures" in fit.caution
 
 

@@ -33,7 +33,7 @@ def tables_of(readings, **settings):
 @pytest.mark.parametrize(
     ("shape", "settings", "model"),
     [
-        (lambda x: x, {"limit": 1}, "linear"),
+        (lambda x: 1 + x, {"limit": 2}, "linear"),
         (lambda x: 5 - x, {"limit": 4, "direction": "down"}, "linear"),
         (lambda x: np.exp(x), {"limit": np.e}, "exponential"),
         (lambda x: x**2, {"limit": 1}, "power"),

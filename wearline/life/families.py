@@ -1,4 +1,4 @@
-"""The nine life distributions. In each, (g(t) - mu) / sigma has a standard form, with g the identity or the logarithm."""
+"""The nine life distributions. In each, (x - mu) / sigma has a standard form, with x the age or its logarithm."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

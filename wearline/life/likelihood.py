@@ -12,6 +12,7 @@ from wearline.life.families import Family
 
 MOST_STEPS = 80
 GRID = 13
+PEAK_ALLOWANCE = 1.0  # of log-likelihood
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,10 @@ def maximise(family: Family, sample: Sample) -> Estimates:
         grid = np.linspace(low, high, points)
         profile = at_shape(family, sample.repeated(points), _relaxed(family, grid)).log_likelihood
         heights = np.nan_to_num(profile, nan=-np.inf)
-        # Towards an end of the range the density piles up on one failure, so a true peak is preferred to a higher end.
+        # Towards an end of the range the density piles up on one failure, so an end must beat a true peak clearly.
         peaks = 1 + np.flatnonzero(heights[1:-1] > np.maximum(heights[:-2], heights[2:]))
-        best = int(peaks[np.argmax(heights[peaks])] if len(peaks) else np.argmax(heights))
+        heights[peaks] += PEAK_ALLOWANCE
+        best = int(np.argmax(heights))
         low, high = grid[max(best - 1, 0)], grid[min(best + 1, points - 1)]
     return at_shape(family, sample, _relaxed(family, _peak(grid, profile[None])))
 

@@ -8,6 +8,7 @@ from wearline.arrays import Bools, Floats
 from wearline.life.distributions import LifeDistribution
 from wearline.life.families import FAMILIES
 from wearline.report.figures import BLUE, ORANGE
+from wearline.report.wording import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +27,8 @@ def plotting_positions(life: Floats, failed: Bools) -> tuple[Floats, Floats]:
 
 def probability_plot(fit: LifeDistribution, axes: "Axes | None" = None, time_unit: str = "") -> "Axes":
     """Draws the failures, the fit and its 90 % bounds. The gamma families are drawn on lognormal paper."""
+    from matplotlib.ticker import MaxNLocator, NullLocator
+
     if axes is None:
         from matplotlib import pyplot
 
@@ -53,6 +56,10 @@ def probability_plot(fit: LifeDistribution, axes: "Axes | None" = None, time_uni
         ticks += [tick] if (gaps > 0.06 * np.ptp(height(line))).all() else []
     axes.set_yticks(height(np.array(ticks)), [f"{100 * tick:g}" for tick in ticks])
     axes.set_xscale("log" if paper.is_on_logs else "linear")
+    if paper.is_on_logs and (ends := axes.get_xlim())[1] < 12 * ends[0]:
+        axes.set_xticks([tick for tick in MaxNLocator(4).tick_values(*ends) if ends[0] <= tick <= ends[1]])
+        axes.xaxis.set_minor_locator(NullLocator())
+        axes.xaxis.set_major_formatter(lambda age, _: number(age))
     axes.set(xlabel=f"Life ({time_unit})" if time_unit else "Life", ylabel="Failed (%)")
-    axes.legend(loc="lower right")
+    axes.legend(loc="upper left")
     return axes

@@ -3,7 +3,6 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from wearline.arrays import Floats
-from wearline.kinds.kind import Fleet, Stage
 from wearline.engine.paths import FEW_UNITS, seeded_sample
+from wearline.kinds.kind import Fleet, Stage
 from wearline.life import tables
 from wearline.life.distributions import LifeDistributions, can_be_fitted, fit_life_distributions
 from wearline.life.least_squares import Fitted
@@ -35,7 +34,7 @@ MADE = (
 )
 FULLY_BOUNDED_GROUPS = 2  # with more groups, only the selected distribution is bootstrapped
 MOST_GROUPS = 30
-POPULATION_PATHS, CURVE_AGES, MOST_PLOTS = 1000, 40, 3
+POPULATION_PATHS, CURVE_AGES, MOST_PLOTS = 1000, 40, 2
 DISAGREEMENT = 1.5
 METHOD_STYLES = {"distribution": BLUE, "two_stage": VERMILION, "mixed_effects": GREEN}
 

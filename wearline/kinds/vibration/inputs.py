@@ -1,0 +1,95 @@
+"""What a vibration fleet reads, and the rows that it refuses."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wearline.arrays import Floats, as_category
+from wearline.inputs import EVENTS_INPUT, Input, Rule, units_input
+from wearline.kinds.vibration.config import VibrationConfig
+from wearline.kinds.vibration.quantities import UNITS, known_unit
+from wearline.kinds.vibration.tables import READINGS, UNIT_COLUMNS, WAVEFORMS
+from wearline.kinds.vibration.waveform_reader import WaveformReader
+from wearline.readers.cells import TRUTH
+
+RUNNING = TRUTH | {
+    "duty": 1.0,
+    "1.0": 1.0,
+    "standby": 0.0,
+    "idle": 0.0,
+    "0.0": 0.0,
+    "not running": 0.0,
+    "shutdown": 0.0,
+}
+STOPPED = "the machine was stopped"
+SIZES = ["balls", "ball_diameter", "pitch_diameter"]
+
+
+def _by_word(words: "pd.Series[Any]", meaning: Callable[[str], float], blank: float) -> Floats:
+    words = as_category(words)
+    return np.array([*map(meaning, words.cat.categories), blank], float)[words.cat.codes.to_numpy()]
+
+
+def _running(rows: pd.DataFrame) -> Floats:
+    return _by_word(rows["running_state"], lambda word: RUNNING.get(word.lower(), np.nan), 1.0)
+
+
+def unit_factors(rows: pd.DataFrame, config: VibrationConfig) -> Floats:
+    """From each row's own unit to the fleet's: NaN if it is unknown, and 0 if it measures something else."""
+
+    def factor(word: str) -> float:
+        if (unit := known_unit(word.lower().removesuffix(config.amplitude))) is None:
+            return np.nan
+        return UNITS[unit][1] / UNITS[config.value_unit][1] * (UNITS[unit][0] == UNITS[config.value_unit][0])
+
+    return _by_word(rows["value_unit"], factor, 1.0)
+
+
+def _has_part_of_a_bearing(rows: pd.DataFrame, config: VibrationConfig) -> Any:
+    given = rows.reindex(columns=SIZES).notna()
+    return given.any(axis=1) & ~given.all(axis=1)
+
+
+def _has_impossible_bearing(rows: pd.DataFrame, config: VibrationConfig) -> Any:
+    return (rows["ball_diameter"] <= 0) | (rows["ball_diameter"] >= rows["pitch_diameter"])
+
+
+def _has_unknown_class(rows: pd.DataFrame, config: VibrationConfig) -> Any:
+    return _by_word(rows["machine_class"], lambda name: config.boundaries(name) is None, 0) > 0
+
+
+_AT_REST = Rule(STOPPED, lambda rows, _: rows["speed_rpm"] == 0, ("speed_rpm",), expected=True)
+_READING_RULES = (
+    Rule(STOPPED, lambda rows, _: _running(rows) == 0, ("running_state",), expected=True),
+    _AT_REST,
+    Rule("running_state is neither running nor stopped", lambda rows, _: np.isnan(_running(rows)), ("running_state",)),
+    Rule(
+        f"value_unit is an unknown unit; use one of {', '.join(UNITS)}",
+        lambda rows, config: np.isnan(unit_factors(rows, config)),
+        ("value_unit",),
+    ),
+    Rule(
+        "value_unit cannot be converted to the fleet's: one is a velocity and one an acceleration",
+        lambda rows, config: unit_factors(rows, config) == 0,
+        ("value_unit",),
+    ),
+)
+_UNIT_RULES = (
+    Rule("machine_class is not known; add it to `zones`", _has_unknown_class, ("machine_class",)),
+    Rule("a bearing needs all of balls, ball_diameter and pitch_diameter", _has_part_of_a_bearing),
+    Rule("ball_diameter is not between 0 and pitch_diameter", _has_impossible_bearing, tuple(SIZES)),
+    Rule(
+        "speed_rpm is 0; give the speed at which the unit runs", lambda rows, _: rows["speed_rpm"] == 0, ("speed_rpm",)
+    ),
+    Rule("limit is not above 0", lambda rows, _: rows["limit"] <= 0, ("limit",)),
+)
+
+INPUTS = (
+    Input(READINGS, forms=(("value",),), rules=_READING_RULES, primary=True),
+    Input(WAVEFORMS, rules=(_AT_REST,), primary=True, reader=WaveformReader()),
+    EVENTS_INPUT,
+    replace(units_input(*UNIT_COLUMNS), rules=_UNIT_RULES),
+)

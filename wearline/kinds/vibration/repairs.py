@@ -1,0 +1,37 @@
+"""Repairs that the readings show and the log lacks."""
+
+import numpy as np
+import pandas as pd
+
+from wearline.kinds.vibration.series import restarts_until, starts_of
+from wearline.kinds.vibration.tables import PROPOSED_REPAIRS
+
+
+def proposed_repairs(
+    levels: pd.DataFrame, limits: pd.DataFrame, events: pd.DataFrame, is_applied: bool
+) -> pd.DataFrame:
+    """Where a level of at least half the limit is followed by one at most half as large, with no restart between.
+
+    `levels` has the form of `indicators`, and `limits` is `unit, point, limit`.
+    """
+    value, time = levels["value"].to_numpy(float), levels["time"].to_numpy(float)
+    after = np.flatnonzero(~starts_of(levels, "unit", "point") & (value <= np.roll(value, 1) / 2 * (1 + 1e-9)))
+    falls = levels[["unit", "point", "time"]].iloc[after].astype({"unit": "str", "point": "str"})
+    falls = falls.assign(previous_time=time[after - 1], level_before=value[after - 1], level_after=value[after])
+    falls = falls.merge(limits, on=["unit", "point"])
+    falls = falls[falls["level_before"] >= falls["limit"] / 2 * (1 - 1e-9)]
+    falls = falls[restarts_until(events, falls) == restarts_until(events, falls, "previous_time")]
+    # Points that fall over overlapping spans show one repair.
+    falls = falls.sort_values(["unit", "time", "point"], ignore_index=True)
+    repair = (starts_of(falls, "unit") | (falls["previous_time"] >= falls["time"].shift()).to_numpy()).cumsum()
+    furthest = (falls["level_before"] - falls["level_after"]).groupby(repair).idxmax()
+    proposals = falls.loc[furthest].assign(time=falls["time"].groupby(repair).min().to_numpy())
+    return proposals.assign(event="repair", is_applied=is_applied)[PROPOSED_REPAIRS.names].reset_index(drop=True)
+
+
+def with_applied(events: pd.DataFrame, proposals: pd.DataFrame) -> pd.DataFrame:
+    applied = proposals.loc[proposals["is_applied"].astype(bool), ["unit", "time", "event"]]
+    if not len(applied):
+        return events
+    text = {"unit": "str", "event": "str"}
+    return pd.concat([events[list(applied)].astype(text), applied.astype(text)], ignore_index=True)
