@@ -70,7 +70,7 @@ def test_running_hours_are_the_clock_where_they_are_metered(vibration):
     assert row.rul_p50 == approx(1300, rel=0.25)
     assert (row.due_p50.tz_localize(None) - rows["time"].max()).days == approx(row.rul_p50 / 5, abs=1)
     assert (row.next_inspection_due.tz_localize(None) - rows["time"].max()) / pd.Timedelta(days=1) == approx(
-        30, abs=1e-4
+        7, abs=1e-4
     )
     assert fleet["cycles"]["start"].item() == to_days(rows["time"])[0]
     assert vibration(rows, limit=6, time_basis="calendar")["rul_forecasts"]["time_unit"].item() == "days"

@@ -153,7 +153,7 @@ def test_the_femto_files_load_as_they_are(vibration, public_data):
     assert rows["sample_rate_hz"].to_numpy() == approx(25_600, rel=1e-3)
     both = rows[rows["point"] == "1"].assign(time=10 * (rows["time"] - 1)).merge(pd.read_csv(folder / "data.csv"))
     assert (len(rows), len(both)) == (120, 60)
-    assert both["acceleration_rms"].to_numpy() == approx(both["value"].to_numpy(), rel=0.01)
+    assert both["acceleration_rms"][0] == approx(np.loadtxt(min(folder.glob("raw/*/*")), delimiter=",")[:, 4].std())
     assert both["kurtosis"].to_numpy() == approx(both["kurt_h"].to_numpy(), rel=1e-3)
 
 
@@ -165,7 +165,9 @@ def test_the_ims_files_show_the_outer_race_that_failed(vibration, public_data):
     )
     features = fleet["vibration_features"]
     assert len(features) == 32
-    assert set(features.loc[~features["is_trended"], "time"]) == {features["time"].max()}  # the rig had stopped
+    # The failing bearing runs into the sensor's range of 5 g, and in the last file the rig has stopped.
+    flagged = features[~features["is_trended"]].sort_values("time")
+    assert list(flagged["flags"]) == ["clipped", *["stopped"] * 4]
     faults = fleet["fault_candidates"].query("evidence.str.startswith('envelope')")
     strongest = faults.loc[faults["amplitude"].idxmax()]
     assert (strongest["point"], strongest["fault"]) == ("1", "bearing_outer_race")

@@ -31,6 +31,9 @@ def vibration_problem(fleet: Fleet) -> Problem:
     ]
     # A bearing's size says which lines to look at. It is no covariate of life unless it is named as one.
     units = units.drop(columns=[n for n in ("limit", *GEOMETRY) if n in units and n not in (config.covariates or ())])
+    # A unit whose readings are all flagged, or lack the indicator, still gets a row.
+    read = fleet["alarm_levels"][["unit"]].astype("str").drop_duplicates()
+    units = units.astype({"unit": "str"}).merge(read, how="outer", on="unit")
     problem = standard_problem(
         fleet,
         config=config.model_copy(update={"limit": None}),
@@ -99,10 +102,12 @@ def _with_hints(fleet: Fleet, table: pd.DataFrame) -> pd.DataFrame:
     start = paths["start"].to_numpy(float)
     start = fleet.problem.to_calendar(table["unit"], start) if fleet.problem.to_calendar else start
     is_unconfirmed = of_unit(waiting, "time", table["unit"]).to_numpy(float) > start
-    is_flagged = table["unit"].isin(features.loc[~features["is_trended"].astype(bool), "unit"].unique())
+    unused = ~features["is_trended"].astype(bool) | features.filter(fleet.config.named_indicators).isna().all(axis=1)
+    is_flagged = table["unit"].isin(features.loc[unused, "unit"].unique())
     hints = {
         "; `proposed_repairs` has a fall in this cycle to confirm": is_unconfirmed,
-        "; some readings are flagged in `vibration_features`": is_flagged & (table["status"] == "too_few_readings"),
+        "; others are flagged or lack the indicator: see `vibration_features`": is_flagged
+        & (table["status"] == "too_few_readings"),
     }
     for hint, applies in hints.items():
         table["reason"] = table["reason"].mask(applies, table["reason"] + hint)

@@ -93,7 +93,7 @@ def _chosen(config: VibrationConfig, ranking: pd.DataFrame, measured: list[str])
     if config.indicator == "auto":
         usable = ranking[ranking["can_be_forecast"].astype(bool) & ranking["score"].notna()]
         return [usable["indicator"].iloc[0] if len(usable) else config.overall]
-    if not set(config.named_indicators) & set(measured):
+    if not set(config.named_indicators) & {*measured, config.overall}:
         name = config.named_indicators[0]
         need = " A line needs spectra or waveforms and `speed_rpm`; a bearing's, its geometry too." * (name in LINES)
         raise ConfigError(
