@@ -15,7 +15,8 @@ import pandas as pd
 from benchmarks.fleets import SIMULATED, Scored, published
 
 LEVELS = pd.Series({"rul_p05": 0.05, "rul_p50": 0.5, "rul_p95": 0.95})
-MODES = ("mature", "young", "first_failures")
+LATEST_CUTS = {"young": (0.3, 0.95), "infant": (0.08, 0.3)}  # as shares of life, in the first and the last trial
+MODES = ("mature", "first_failures", *LATEST_CUTS)
 Trial = tuple[pd.DataFrame, "pd.Series[float]"]  # what the forecaster sees, and the lives of the units to score
 
 
@@ -26,8 +27,8 @@ def trials(fleet: Scored, mode: str, seed: int) -> Iterator[Trial]:
     def until(cuts: "pd.Series[float]", others: float) -> pd.DataFrame:
         return rows[rows["time"] <= rows["unit"].map(cuts).fillna(others)].reset_index(drop=True)
 
-    if mode == "young":
-        for latest in np.linspace(0.3, 0.95, max(10, rounds)):
+    if mode in LATEST_CUTS:
+        for latest in np.linspace(*LATEST_CUTS[mode], max(10, rounds)):
             cuts = lives * latest * rng.uniform(0.4, 1, len(lives))
             yield until(cuts, cuts.median()), lives
     elif mode == "first_failures":  # units of every age, on the day when 5 to 25 % of them have failed
@@ -86,7 +87,11 @@ def main() -> None:
     module, name = given.forecaster.split(":")
     fleets = published(given.data) if given.data else {key: each.draw(given.seed) for key, each in SIMULATED.items()}
     forecast = getattr(import_module(module), name)
-    print(with_overall({key: summary(cases(forecast, each, given.mode, given.seed)) for key, each in fleets.items()}))
+    print(
+        with_overall(
+            {key: summary(cases(forecast, each, given.mode, given.seed)) for key, each in fleets.items()}
+        ).to_string()
+    )
 
 
 if __name__ == "__main__":

@@ -8,8 +8,9 @@ import pandas as pd
 from wearline.arrays import Floats, Ints
 from wearline.clock import describe_time
 from wearline.engine.extrapolation import verdict_from_lower_levels
+from wearline.engine.features import describe
 from wearline.engine.forecasts import LEVELS, REPORTED, Forecasts
-from wearline.engine.history import describe, verdict_from_failures
+from wearline.engine.history import verdict_from_failures
 from wearline.engine.paths import LARGEST, Paths
 from wearline.engine.population import Pool, Population, Verdict, population_of
 from wearline.engine.problem import Problem
@@ -147,7 +148,7 @@ def _from_readings(
         calibration=pd.array(
             np.where(aimless | lost, None, np.where(unsupported, "age_prior", verdict.calibration)), "str"
         ),
-        level=paths.sign * state_of(snaps).level,
+        level=paths.sign * predictions.state.level,
         onset_age=trend.onset_age,
     )
     weights = pd.DataFrame(

@@ -9,27 +9,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wearline.arrays import Bools, Floats
+from wearline.engine.densities import cumulative, quantiles_on, student
 from wearline.engine.forecasts import LEVELS
 from wearline.engine.population import Pool, Population, Predictions, Verdict
 from wearline.engine.snapshots import Snapshots, snapshots_at
-from wearline.engine.state import state_of
+from wearline.engine.state import State, state_of
 from wearline.laws import Candidate
 
 PROXY_SHARES = (0.45, 0.7)
-GRID = np.linspace(-4, 4, 49)
-SHARP, DEFAULT_ERROR, SHAPE_RISK, RISK_POWER, PROXY_GAIN, DISCORD, PRIOR_POWER, TAILS, LEAN, BIAS = (
-    1.0,
-    0.25,
-    0.2,
-    1.0,
-    0.7,
-    1.0,
-    1.0,
-    4.0,
-    0.0,
-    0.0,
-)
-FLAT_NEVER, ALL_FLAT_NEVER = 0.15, 0.55
+SHARPNESS, MOST_UNITS = 2.0, 25  # of the weights, for the root of the units that gave evidence
+DEFAULT_ERROR = 0.25  # of the log reach, until the fleet has shown its own
+# The laws' spread takes these shares of the error on lower levels, of their discord, and of the distance unseen.
+ERROR_SHARE, DISCORD_SHARE, UNSEEN_SHARE = 0.6, 0.5, 0.06
+BIAS_SHARE = 0.4  # of the bias on lower levels is taken to go on
+FREEDOM, DENSITY_AT_ZERO = 6.0, 0.383  # of Student's t
+# The chance that something unseen ends the life: so much for the square of the distance unseen. It stays under the
+# cap, and under half of it while the laws' error on lower levels is below TELLING_ERROR.
+SURPRISE, SURPRISE_CAP, TELLING_ERROR = 0.07, 0.7, 0.2
+CAUTION = 0.5  # the laws' outcomes are weighted by life to minus this power
+FLAT_NEVER, ALL_FLAT_NEVER = 0.06, 0.55  # the chance that a flat unit never fails; if no unit of the fleet has moved
+SCORES, ANY_REACH = np.sinh(np.linspace(-3, 3, 41)), np.linspace(-6, 2, 21)
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,7 @@ def verdict_from_lower_levels(
         if tried.any()
         else np.zeros(len(counted))
     )
-    support = np.exp(-SHARP * 2 * np.sqrt(min(proxy.units, 25)) * (excess - excess.min())) + 1e-12
+    support = np.exp(-SHARPNESS * np.sqrt(min(proxy.units, MOST_UNITS)) * (excess - excess.min())) + 1e-12
 
     error, bias = DEFAULT_ERROR, 0.0
     if proxy.units:
@@ -104,11 +103,10 @@ def verdict_from_lower_levels(
 
     centre, spread = _as_reach(predictions)
     weights, mean, own, discord = _blend(centre, spread, support)
-    unknown = _distance_unseen(population, snaps)
-    risk = SHAPE_RISK * unknown**RISK_POWER
-    total = np.sqrt(own + DISCORD * discord + (PROXY_GAIN * error) ** 2 + risk**2)
-    ratios = _with_age_prior(mean - BIAS * bias, total, LEAN * risk, LEVELS)
-    ratios[~rising] = _flat(LEVELS, FLAT_NEVER if len(population.sample) else ALL_FLAT_NEVER)
+    unseen = _distance_unseen(population, snaps, predictions.state)
+    total = np.sqrt(own + DISCORD_SHARE * discord + (ERROR_SHARE * error) ** 2 + (UNSEEN_SHARE * unseen) ** 2)
+    ratios = _ratio_quantiles(mean - BIAS_SHARE * bias, total, unseen, error)
+    ratios[~rising] = _flat(FLAT_NEVER if len(population.sample) else ALL_FLAT_NEVER)
     errors = np.array(
         [
             np.median(np.abs(each[np.isfinite(each)])) if n else np.nan
@@ -125,32 +123,35 @@ def verdict_from_lower_levels(
     )
 
 
-def _distance_unseen(population: Population, snaps: Snapshots) -> Floats:
+def _distance_unseen(population: Population, snaps: Snapshots, state: State) -> Floats:
     """ln(1 / progress) of the fleet's leading units: no unit has shown the shape of the way beyond them."""
     fleet = population.aimed(population.sample)
-    own = np.nan_to_num(population.progress(snaps, state_of(snaps)), nan=0.5)
+    own = np.nan_to_num(population.progress(snaps, state), nan=0.5)
     reached = np.nan_to_num(population.progress(fleet, state_of(fleet)), nan=0.5)
     frontier = np.sort(reached)[-max(1, min(3, len(fleet) // 4)) :].mean() if len(fleet) else 0.0
     return -np.log(np.clip(np.maximum(own, frontier), 1e-3, 1))
 
 
-def _with_age_prior(centre: Floats, spread: Floats, lean: Floats, levels: Floats) -> Floats:
-    """Quantiles of remaining life over age, given also that a unit is as likely at one share of its life as another."""
-    score = np.sinh(GRID * 0.7)
-    side = spread[:, None] + np.where(score < 0, lean[:, None], 0)
-    reach = np.minimum(centre[:, None] + side * score, 3)
-    log_density = -(TAILS + 1) / 2 * np.log1p(score**2 / TAILS) + np.log(np.cosh(GRID * 0.7))
-    log_density = log_density + PRIOR_POWER * (reach - np.exp(reach)) + np.log(side / spread[:, None])
-    density = np.exp(log_density - log_density.max(axis=1, keepdims=True))
-    chance = np.concatenate([np.zeros((len(centre), 1)), (density[:, 1:] + density[:, :-1]).cumsum(axis=1)], axis=1)
-    chance = np.nan_to_num(chance / chance[:, -1:]) + 2 * np.arange(len(centre))[:, None]
-    if not len(centre):
-        return np.zeros((0, len(levels)))
-    found = np.interp(levels + 2 * np.arange(len(centre))[:, None], chance.ravel(), np.nan_to_num(reach).ravel())
-    return np.where(np.isnan(centre + spread)[:, None], np.nan, np.expm1(np.exp(found)))
+def _ratio_quantiles(centre: Floats, spread: Floats, unseen: Floats, error: float) -> Floats:
+    """A mixture of what the laws say and of a surprise, with the prior that any share of life is as likely as another.
+
+    A surprise grows likelier with the distance that no unit has travelled, and as the laws' answer leaves that prior.
+    """
+    near = np.minimum(centre[:, None] + spread[:, None] * SCORES, 3)
+    grid = np.sort(np.column_stack([near, np.tile(ANY_REACH, (len(centre), 1))]), axis=1)
+    reach = np.exp(grid)
+    prior = reach * np.exp(-reach)
+    by_laws = DENSITY_AT_ZERO / spread[:, None] * student((grid - centre[:, None]) / spread[:, None], FREEDOM) * prior
+    chance = np.minimum(SURPRISE * unseen**2, 0.9)[:, None]
+    chance = chance / (chance + (1 - chance) * np.e * cumulative(grid, by_laws)[:, -1:])
+    cap = SURPRISE_CAP * error**2 / (error**2 + TELLING_ERROR**2)
+    chance = chance * cap / np.hypot(chance, cap + 1e-300)
+    laws, surprise = cumulative(grid, by_laws * np.exp(-CAUTION * reach)), cumulative(grid, prior * np.exp(-reach))
+    mass = (1 - chance) * laws / laws[:, -1:] + chance * surprise / surprise[:, -1:]
+    return np.expm1(np.exp(quantiles_on(grid, mass, LEVELS)))
 
 
-def _flat(levels: Floats, never: float) -> Floats:
+def _flat(never: float) -> Floats:
     """A flat signal says that nothing has started, not that the unit will last."""
-    share = levels / (1 - never)
+    share = LEVELS / (1 - never)
     return np.where(share < 1, share / (1 - share), np.inf)

@@ -1,4 +1,4 @@
-"""Regressions on the fleet's history. Each gives held-out predictions for the examples, and predictions for new cases."""
+"""Regressions on the fleet's history. Each predicts the examples, held out, and the new cases."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,8 @@ import numpy as np
 from wearline.arrays import Floats, Ints
 
 KNOTS = 8
+RIDGE_WIDTH, PENALTY = 0.15, 0.3  # the width is in ranks of progress
+SIMILARITY_LENGTH = 3.0
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,10 @@ def between_knots(stage: Floats) -> Floats:
 class LocalRidge:
     """Ridge regressions whose coefficients change smoothly with progress. All subsets share one set of sums."""
 
-    def __init__(self, examples: Examples, width: float) -> None:
+    def __init__(self, examples: Examples) -> None:
         self.examples = examples
         self.rows = np.column_stack([examples.features, np.ones(len(examples.target)), examples.target])
-        local = near_knots(examples.stage, width) * examples.weight[:, None]
+        local = near_knots(examples.stage, RIDGE_WIDTH) * examples.weight[:, None]
         own = np.stack([
             (self.rows[inside].T * local[inside].T[:, None, :]) @ self.rows[inside]
             for inside in (examples.fold == fold for fold in range(examples.fold.max() + 1))
@@ -49,30 +51,28 @@ class LocalRidge:
         self.sums = np.concatenate([whole - own, whole[None]])  # without each fold, then with all
         self.interpolation = between_knots(examples.stage)
 
-    def predict(
-        self, columns: list[int], penalty: float, cases: Cases, offset: tuple[int, float] | None
-    ) -> tuple[Floats, Floats]:
-        """With an `offset`, (column, slope), that column's coefficient is drawn to the slope instead of to zero."""
+    def predict(self, columns: list[int], cases: Cases, trusted: int | None = None) -> tuple[Floats, Floats]:
+        """The coefficient of the column `trusted` is drawn to 1 instead of to 0."""
         used = [*columns, self.rows.shape[1] - 2]
         gram = self.sums[:, :, used][:, :, :, used]
         right = self.sums[:, :, used, -1].copy()
-        pull = np.array([penalty] * len(columns) + [1e-9])
-        if offset:
-            right[:, :, columns.index(offset[0])] += penalty * offset[1]
+        pull = np.array([PENALTY] * len(columns) + [1e-9])
+        if trusted is not None:
+            right[:, :, columns.index(trusted)] += PENALTY
         coefficients = np.linalg.solve(gram + np.diag(pull), right[..., None])[..., 0]
         held_out = np.einsum("nkd,nd->nk", coefficients[self.examples.fold], self.rows[:, used])
         new = cases.features[:, columns] @ coefficients[-1, :, :-1].T + coefficients[-1, :, -1]
         return (held_out * self.interpolation).sum(axis=1), (new * between_knots(cases.stage)).sum(axis=1)
 
 
-def similar_units(examples: Examples, columns: list[int], cases: Cases, length: float) -> tuple[Floats, Floats]:
+def similar_units(examples: Examples, columns: list[int], cases: Cases) -> tuple[Floats, Floats]:
     """A Gaussian process: a linear trend, a smooth departure from it, and an effect of each unit."""
     x, mean = examples.features[:, columns], examples.target.mean()
 
     def kernel(a: Floats) -> Floats:
         inner = a @ x.T
         distance = np.sqrt(np.maximum((a**2).sum(axis=1)[:, None] + (x**2).sum(axis=1) - 2 * inner, 0))
-        distance *= np.sqrt(3) / length
+        distance *= np.sqrt(3) / SIMILARITY_LENGTH
         return np.asarray((1 + distance) * np.exp(-distance) + inner + 1)
 
     together = (examples.fold[:, None] == examples.fold) * np.exp(-3 * np.abs(examples.stage[:, None] - examples.stage))

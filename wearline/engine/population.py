@@ -44,6 +44,7 @@ class Predictions:
 
     centre: Floats
     spread: Floats
+    state: State
 
 
 @dataclass(frozen=True)
@@ -62,14 +63,14 @@ class Pool:
 
     def predict(self, snaps: Snapshots) -> Predictions:
         centre, spread = np.empty((2, len(snaps), len(self.candidates)))
+        state = state_of(snaps)
         for start in range(0, len(snaps), SNAPSHOTS_A_BLOCK):
             block = slice(start, start + SNAPSHOTS_A_BLOCK)
             part = snaps[block]
-            state = state_of(part)
             for column, (candidate, prior) in enumerate(zip(self.candidates, self.priors, strict=True)):
-                prediction = candidate.predict(part, state, prior)
+                prediction = candidate.predict(part, state[block], prior)
                 centre[block, column], spread[block, column] = prediction.centre, prediction.spread
-        return Predictions(np.where(np.isfinite(spread), centre, np.nan), spread)
+        return Predictions(np.where(np.isfinite(spread), centre, np.nan), spread, state)
 
 
 def population_of(paths: Paths, members: Ints) -> Population:

@@ -38,6 +38,11 @@ class Snapshots:
         arrays = {f.name: getattr(self, f.name)[which] for f in fields(self) if f.name != "paths"}
         return replace(self, **arrays)
 
+    def joined(self, more: "Snapshots") -> "Snapshots":
+        names = [f.name for f in fields(self) if f.name != "paths"]
+        arrays: dict[str, Any] = {name: np.concatenate([getattr(self, name), getattr(more, name)]) for name in names}
+        return replace(self, **arrays)
+
 
 def take_snapshots(paths: Paths, path: Ints, count: Ints | None = None, bins: int = BINS) -> Snapshots:
     """Each of the paths after `count` readings, by default all within its life. Each needs at least one."""

@@ -9,7 +9,7 @@ from wearline.arrays import Bools, Floats
 from wearline.engine.snapshots import Snapshots
 
 TAILS = (3, 5, 7, 10, 13, 16)  # windows, in bins from the end
-AGREEMENT_SIGMAS = 1.0
+AGREEMENT_SIGMAS = 1.5
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,9 @@ class State:
     start: Floats
     slopes: Floats  # over a short, a middling and the whole window
     recent_noise: Floats
+
+    def __getitem__(self, which: slice) -> "State":
+        return State(*(values[which] for values in vars(self).values()))
 
 
 def fit_line(x: Floats, y: Floats, w: Floats) -> Line:
