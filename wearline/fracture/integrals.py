@@ -48,7 +48,7 @@ class SizeTable:
 @lru_cache(maxsize=256)
 def size_table(geometry: Geometry, m: float) -> SizeTable:
     largest = geometry.largest_relative
-    shares = np.concatenate([np.geomspace(1e-6, 1, 1024), np.linspace(0, 1, 2049)[1:]])
+    shares = np.concatenate([np.geomspace(1e-6, 1, 4096), np.linspace(0, 1, 8193)[1:]])
     nodes = np.unique(np.concatenate([[SMALLEST], largest * shares, geometry.table_sizes]))
     nodes = nodes[nodes >= SMALLEST][::-1]
     if geometry.type == "constant":

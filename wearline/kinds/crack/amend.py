@@ -105,7 +105,7 @@ def _retimed(table: pd.DataFrame, fleet: Fleet) -> "pd.Series[str]":
     paths = table[KEY].merge(fleet.paths.table, how="left", on=KEY)
     ended = paths["ended_at"].fillna(paths["start"] + paths["life"]).to_numpy(float)
     real = convert_times(problem.histories, LoadHistory.actual, table["unit"], ended)
-    for row in np.flatnonzero(table["status"].isin(["limit_reached", "retired"]) & np.isfinite(ended)):
+    for row in np.flatnonzero(table["status"].isin(["limit_reached", "retired"]) & np.isfinite(ended)).tolist():
         old, new = (describe_time(each[row], fleet.dated) for each in (ended, real))
         reasons.iloc[row] = reasons.iloc[row].replace(old, new)
     return reasons
@@ -177,7 +177,7 @@ def _with_fitness(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
         indicator="checks",
         cycle=fitness["unit"].map(table.groupby("unit")["cycle"].max()),
         status=texts(fitness, "status").map(FITNESS_STATUS).fillna("ok"),
-        reason=reason.replace("", np.nan),
+        reason=reason.mask(reason == ""),
         model=pd.Series("fitness_for_service", fitness.index).where(assessed),
         calibration=pd.Series("model_only", fitness.index).where(assessed),
         level=fitness["size_p50_mm"],
@@ -194,8 +194,8 @@ def _with_fitness(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
     return _reaching(forecasts, table["indicator"] == "checks", fleet.config.horizon)
 
 
-def detection_alerts(fleet: Fleet) -> dict[str, tuple[str, str]]:
-    """A detection calls for action, however long the life that is left."""
+def crack_alerts(fleet: Fleet) -> dict[str, tuple[str, str]]:
+    """A detection or an overdue runaway calls for action, whatever life the blend still gives."""
     rows = fleet["fitness_for_service"].dropna(subset="detected_at")
     causes = {}
     for unit, sensor, time in zip(rows["unit"], texts(rows, "detected_by"), rows["detected_at"], strict=True):
@@ -204,4 +204,9 @@ def detection_alerts(fleet: Fleet) -> dict[str, tuple[str, str]]:
             str(unit),
             f"{sensor or 'A check'} detected a crack in {unit} at {when}.",
         )
+    fits = fleet["ffm_forecasts"]
+    overdue = fits[(fits["status"] == "overdue") & (fits["indicator"] == SIGNAL)]
+    for unit, cycle in zip(overdue["unit"], overdue["cycle"], strict=True):
+        message = f"A fit to the signal of {unit} has passed its time of failure: inspect it."
+        causes[f"runaway in cycle {cycle} of {unit}"] = (str(unit), message)
     return causes

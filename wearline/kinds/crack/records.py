@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from wearline.arrays import sort_rows
+from wearline.arrays import constant_text, sort_rows
 from wearline.engine.cycles import split_into_cycles
 from wearline.engine.problem import Problem
 from wearline.errors import ConfigError
@@ -56,7 +55,7 @@ def indicator_tables(fleet: Fleet) -> dict[str, pd.DataFrame]:
     if not numbers(readings, "signal").notna().any():
         return {"indicators": sizes}
     rows = _signal_rows(readings)
-    series = with_categories(rows.assign(indicator=pd.Categorical.from_codes(np.zeros(len(rows), np.int8), [SIGNAL])))
+    series = with_categories(rows.assign(indicator=constant_text(SIGNAL, len(rows))))
     cycles = split_into_cycles(Problem(series, fleet["events"], fleet["units"], fleet.config, fleet.dated, ()))
     rise, tables = signal_tables(rows, cycles, fleet.config)
     signals = as_indicators(series.assign(value=rise))
@@ -70,7 +69,7 @@ def service_of(fleet: Fleet) -> pd.DataFrame:
         for rows in (fleet["indicators"], fleet["checks"])
     ]
     span = pd.concat([each.set_axis(each.index.astype("str")) for each in spans]).groupby(level=0)
-    names = sorted({*span.groups, *texts(fleet["units"], "unit"), *texts(fleet["events"], "unit")})
+    names = sorted({*map(str, span.groups), *texts(fleet["units"], "unit"), *texts(fleet["events"], "unit")})
     first, last = (each.reindex(names).astype(float) for each in (span["min"].min(), span["max"].max()))
     stated = numbers(fleet["units"], "in_service").set_axis(texts(fleet["units"], "unit")).reindex(names)
     origin = stated.where(~(first < stated), first).fillna(first if fleet.dated else first.fillna(0).clip(upper=0))
@@ -81,8 +80,8 @@ def load_histories(fleet: Fleet, service: pd.DataFrame) -> dict[str, LoadHistory
     return unit_histories(fleet["loads"], fleet["units"], fleet.config, service["origin"].dropna())
 
 
-def with_every_unit(problem: Problem, service: pd.DataFrame) -> Problem:
+def with_every_unit(problem: Problem, service: pd.DataFrame, breaking_mm: float) -> Problem:
     """Units that only `checks` names get a row too. Limits stop where the extreme load would break the part."""
     units = problem.units.astype({"unit": "str"}).drop(columns="load_range", errors="ignore")
     units = pd.DataFrame({"unit": service.index}).merge(units, how="left", on="unit")
-    return replace(problem, units=units.assign(limit=numbers(units, "limit").clip(upper=problem.config.breaking_mm)))
+    return replace(problem, units=units.assign(limit=numbers(units, "limit").clip(upper=breaking_mm)))

@@ -45,7 +45,7 @@ def _thresholds(config: CrackConfig) -> pd.DataFrame:
 
 
 def _usual_size(models: Mapping[str, PodModel]) -> float:
-    gridded = [model for model in models.values() if isinstance(model, SignalPod)] or list(models.values())
+    gridded = [model for model in models.values() if model.sensor.a50_mm is None] or list(models.values())
     sizes = np.unique(np.concatenate([model.sizes for model in gridded]))
     shared = [size for size in sizes if all(model.covers(size) for model in gridded)] or list(sizes)
     return float(shared[len(shared) // 2])

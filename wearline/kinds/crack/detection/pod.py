@@ -70,7 +70,7 @@ class PodModel(ABC):
 
     def curves(self, sizes_mm: ArrayLike | None = None) -> pd.DataFrame:
         """Rows of `pod_curves`: POD_exp, POD_95 and the 95th percentile, at the grid's sizes or at those given."""
-        rows = []
+        rows: list[tuple[Any, ...]] = []
         for size in np.atleast_1d(np.asarray(self.sizes if sizes_mm is None else sizes_mm, float)):
             if not self.covers(size):
                 rows.append((size, np.nan, np.nan, np.nan, "outside_grid", self._outside(size)))
@@ -200,7 +200,7 @@ class SignalPod(PodModel):
             raise ConfigError("A POD map needs `elements`, and a sensitivity that varies with position.")
         shape = self.responses.signal.shape[1:]
         pod = self.sensor.coverage * self.at(size_mm).reshape(shape).mean(axis=1)
-        outside = self._outside_grid.reshape(shape).all(axis=1)
+        outside = np.asarray(self._outside_grid.reshape(shape).all(axis=1))
         return self._locations[["element", "x_mm", "y_mm"]].assign(
             size_mm=size_mm,
             pod=np.where(outside, np.nan, pod),

@@ -19,6 +19,7 @@ from wearline.laws.law import log_ratio
 SIZE, SIGNAL = "size_mm", "signal_rise"
 EXPONENTS = np.arange(1.5, 8.01, 0.25)
 USUAL_M, M_SPREAD = 3.0, 1.0
+LAW_SCATTER = 0.2  # by which ln rate strays from any one power law, however many readings there are
 LEAST_PEERS, HANDBOOK_WORTH = 3, 3.0  # cracks before the fleet is a prior, and how many the handbook counts as
 ENGINE_PARTICLES = 64  # the engine takes only a mean and a spread
 
@@ -40,9 +41,11 @@ class FailureForecast(Candidate):
         self.name, self.needs_limit = f"ffm_{fit}", to_limit
 
     def predict(self, snaps: Snapshots, state: State, prior: None) -> Prediction:
-        fit = fit_rates(rates_at(snaps, self.config), self.fit, self.critical_rate)
+        rates = rates_at(snaps, self.config)
+        fit = fit_rates(rates, self.fit, self.critical_rate)
         with np.errstate(all="ignore"):
-            lives, doubt = fit.rul, np.zeros(len(snaps))
+            # The last rate is half a block old, so a shorter life than that is not resolved.
+            lives, doubt = np.maximum(fit.rul, -rates.time[:, -1:]), np.zeros(len(snaps))
             if self.needs_limit:
                 gap = np.maximum(snaps.limit - state.level, 0) + 0.3 * state.level_error
                 lives, doubt = fit.until_rise(gap), np.minimum(state.level_error / gap, 1)
@@ -89,13 +92,17 @@ class ParisUpdating(Candidate):
         return FleetSpeeds(m, np.log(speed[clear]), fleet.group[clear])
 
     def _exponent(self, sizes: Sizes) -> float:
-        """The exponent that straightens the fleet's paths best."""
+        """The exponent that straightens the fleet's paths best, trusted as far as they span a range of ΔK."""
         freedom = np.isfinite(sizes.sd).sum(axis=1) - 2
         if not (telling := freedom > 0).any():
             return USUAL_M
         misfits = np.array([speed_of(sizes[telling], self.config.geometry, m)[2] for m in EXPONENTS])
         deviance = np.nansum(freedom[telling] * np.log(misfits + 0.5), axis=1)
-        return float(EXPONENTS[np.argmin(deviance + ((EXPONENTS - USUAL_M) / M_SPREAD) ** 2)])
+        geometry, ends = self.config.geometry, sizes.size[telling][:, [0, -1]]
+        span = np.quantile(np.ptp(np.log(geometry.intensity(np.minimum(ends, geometry.largest_mm()))), axis=1), 0.75)
+        trust = (M_SPREAD * span) ** 2 / ((M_SPREAD * span) ** 2 + LAW_SCATTER**2)
+        best = EXPONENTS[np.argmin(deviance + ((EXPONENTS - USUAL_M) / M_SPREAD) ** 2)]
+        return round(float(USUAL_M + trust * (best - USUAL_M)), 2)
 
     def prior(self, fleet: FleetSpeeds, group: Ints) -> tuple[Floats, Floats]:
         """The mean and deviation of ln speed, from the cracks outside each group. NaN with no evidence at all."""

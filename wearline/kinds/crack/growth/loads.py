@@ -114,7 +114,7 @@ def widened(quantiles: Floats, levels: Floats, log_spread: ArrayLike) -> Floats:
         wider = median * np.exp(np.sign(levels - 0.5) * distance)
         alone = quantiles * np.exp(np.minimum(ndtri(levels), 0) * np.asarray(log_spread))
     # Where the median is beyond reach, the lower quantiles move by the factor's own.
-    return np.where(np.isfinite(median) & (median > 0), wider, alone)
+    return np.asarray(np.where(np.isfinite(median) & (median > 0), wider, alone))
 
 
 def derated_rul(rul: ArrayLike, reduction: float | Distribution, m: float | Distribution = USUAL_EXPONENT) -> Floats:

@@ -72,7 +72,7 @@ def crack_problem(fleet: Fleet) -> CrackProblem:
         events=at_fleet_load(fleet["events"]),
         limits={SIGNAL: np.nan},
     )
-    problem = with_every_unit(problem, service)
+    problem = with_every_unit(problem, service, config.breaking_mm)
     paths = split_into_cycles(problem)
     stalls = stalls_in(problem.indicators, paths, at_fleet_load(disturbances(fleet["loads"])), config.ffm)
     stalls["last_time"] = problem.indicators["time"].to_numpy()[stalls["end"] - 1]

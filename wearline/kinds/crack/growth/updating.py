@@ -75,7 +75,7 @@ class Posterior:
         reason = "too few particles agree with the sizes; check them and the geometry, or raise update_particles"
         return table.assign(
             status=np.where(depleted, "depleted", "ok"),
-            reason=pd.array(np.where(depleted, reason, None), "str"),
+            reason=pd.Series(reason, table.index).where(depleted),
             effective_particles=np.nan_to_num(effective),
             misfit=self.misfit,
         )
