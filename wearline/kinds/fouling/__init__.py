@@ -6,7 +6,10 @@ from wearline.kinds.fouling.config import FoulingConfig
 from wearline.kinds.fouling.demo import DEMOS
 from wearline.kinds.fouling.inputs import INPUTS
 from wearline.kinds.fouling.laws import LAWS
+from wearline.kinds.fouling.notebook import fit_models
+from wearline.kinds.fouling.planning import design_study, simulate_selection
 from wearline.kinds.fouling.plans import plan_tables
+from wearline.kinds.fouling.plots import plots
 from wearline.kinds.fouling.problem import PROBLEM_NEEDS, fouling_problem
 from wearline.kinds.fouling.resistance import resistance_tables
 from wearline.kinds.fouling.selection import selection_tables
@@ -14,7 +17,7 @@ from wearline.kinds.fouling.simulation import simulate_exchangers
 from wearline.kinds.kind import Kind, Stage
 from wearline.tables.forecasts import INDICATORS
 
-__all__ = ["KIND", "simulate_exchangers"]
+__all__ = ["KIND", "design_study", "fit_models", "simulate_exchangers", "simulate_selection"]
 
 KIND = Kind(
     name="fouling",
@@ -40,5 +43,6 @@ KIND = Kind(
     problem_needs=PROBLEM_NEEDS,
     amend=amend,
     amend_needs=("fouling_cycles",),
+    plots=plots,
     demos=DEMOS,
 )

@@ -11,7 +11,8 @@ from wearline.kinds.fouling.forms import ASYMPTOTIC, SEASONAL, Curves, Form
 
 LOWEST, HIGHEST = np.log(1e-3), np.log(1e2)  # of rate × age
 RATE_GRID = np.linspace(LOWEST, HIGHEST, 13)
-RATE_ZOOMS = (0.25, 0.03)
+RATE_HALVINGS, LAST_STEP = 3, 0.01
+_AROUND = np.array([-1, 0, 1])
 BENT = np.log(0.3)  # a curve of a lower rate × age strays under 4 % of its rise from a line
 RULED_OUT = 4.6  # in log-likelihood: odds of 100 to 1
 INDUCTION_GRID, INDUCTION_ZOOMS = np.linspace(0, 0.9, 10), 5
@@ -52,7 +53,7 @@ class Fit:
 
 
 def fit_form(form: Form, series: Series) -> Fit:
-    rows = max(1, BLOCK_CELLS // series.y.shape[1])
+    rows = max(1, BLOCK_CELLS * (10 if len(series.x) == 1 else 1) // series.y.shape[1])
     solve = _seasonal if form.curve == SEASONAL else _with_induction if form.has_induction else _best_rate
     with np.errstate(all="ignore"):
         parts = [solve(form, series[start : start + rows]) for start in range(0, max(len(series), 1), rows)]
@@ -98,53 +99,65 @@ class _Profile:
     """The best a and d at each of several rates, and a loss that falls as the likelihood rises."""
 
     def __init__(self, form: Form, series: Series) -> None:
-        self.form, self.x, self.points = form, series.x[:, None, :], series.points[:, None]
+        self.form, self.x, self.points = form, series.x, series.points[:, None]
         # Sums about the first value cancel least, since under proportional scatter it weighs most.
         first = np.take_along_axis(series.y, (series.w > 0).argmax(axis=1)[:, None], axis=1)
         self.origin = first if form.has_offset else 0 * first
         y = series.y - self.origin
-        self.columns = np.stack([series.w, series.w * y, series.w * y * y], axis=2)
-        self.totals = self.columns.sum(axis=1)[:, None, :]
-        self.present = (series.w > 0).astype(float)[:, :, None]
+        self.columns = np.stack([series.w > 0, series.w, series.w * y, series.w * y * y], axis=1)
+        self.totals = self.columns[:, 1:].sum(axis=2, keepdims=True)
 
     def __call__(self, log_rate: Floats) -> tuple[Floats, Floats, Floats]:
-        g = self.form.basis(self.x, np.exp(log_rate)[:, :, None])
+        # Series on one clock mostly try the same rates, and can share the curves.
+        distinct, back = np.unique(log_rate, return_inverse=True) if len(self.x) == 1 else (log_rate, None)
+        is_shared = back is not None and len(distinct) <= 10 * log_rate.shape[1] + 3
+        g = self.form.basis(self.x[:, None, :], np.exp(distinct[None] if is_shared else log_rate)[:, :, None])
+
+        def sums(columns: slice, terms: Floats) -> Floats:
+            found = self.columns[:, columns] @ terms.transpose(0, 2, 1)
+            return np.take_along_axis(found, np.reshape(back, log_rate.shape)[:, None, :], 2) if is_shared else found
+
         size = 1.0
         if self.form.is_proportional:  # weights of 1/g², and the sum of ln g without which fits cannot be compared
-            size = np.exp(2 * (np.log(g) @ self.present)[:, :, 0] / self.points)
+            size = np.exp(2 * sums(slice(0, 1), np.log(g))[:, 0] / self.points)
             g = 1 / g
-        once, twice = g @ self.columns[:, :, :2], (g * g) @ self.columns
+        once, twice = sums(slice(1, 3), g), sums(slice(1, 4 if self.form.is_proportional else 2), g * g)
         plain, squared = (twice, self.totals) if self.form.is_proportional else (self.totals, twice)
-        s, sy, syy, sg, sgy, sgg = *np.moveaxis(plain, 2, 0), once[:, :, 0], once[:, :, 1], squared[:, :, 0]
+        s, sy, syy, sg, sgy, sgg = plain[:, 0], plain[:, 1], plain[:, 2], once[:, 0], once[:, 1], squared[:, 0]
         if self.form.has_offset:
             sgg, sgy, syy = sgg - sg * sg / s, sgy - sg * sy / s, syy - sy * sy / s
-        a = np.where(sgg > 1e-13 * squared[:, :, 0], sgy / sgg, 0)
+        a = np.where(sgg > 1e-13 * squared[:, 0], sgy / sgg, 0)
         d = (sy - a * sg) / s if self.form.has_offset else 0 * a
-        return np.maximum(syy - a * sgy, 1e-15 * syy + 1e-300) * size, a, d + self.origin
+        loss = np.maximum(syy - a * sgy, 1e-15 * syy + 1e-300) * size
+        return np.where(np.isnan(loss), np.inf, loss), a, d + self.origin
 
 
 def _best_rate(form: Form, series: Series) -> dict[str, Floats]:
-    profile, rows = _Profile(form, series), np.arange(len(series))
-    tried, is_straight = np.zeros((1, 1)), np.full(len(series), not form.has_induction)
+    profile, log_rate = _Profile(form, series), np.zeros(len(series))
     if form.is_curved:
         coarse = profile(RATE_GRID[None])[0]
-        lowest = np.nan_to_num(coarse, nan=np.inf).argmin(axis=1)
-        middle = np.clip(lowest, 1, len(RATE_GRID) - 2)
-        best = _vertex(RATE_GRID[middle], RATE_GRID[1] - RATE_GRID[0], coarse[rows[:, None], middle[:, None] + _AROUND])
-        for step in RATE_ZOOMS:
-            best = np.clip(best, LOWEST + step, HIGHEST - step)
-            best = _vertex(best, step, profile(best[:, None] + step * _AROUND)[0])
-        tried = np.column_stack([np.clip(best, LOWEST, HIGHEST), RATE_GRID[lowest]])
-    loss, a, d = profile(tried)
-    pick = np.nan_to_num(loss, nan=np.inf).argmin(axis=1)
-    log_rate = np.broadcast_to(tried, loss.shape)[rows, pick]
+        log_rate = _refined(profile, coarse)
+    loss, a, d = (each[:, 0] for each in profile(log_rate[:, None]))
+    is_straight = np.full(len(series), not form.has_induction)
     if form.is_curved:
-        shortfall = series.points / 2 * np.log(coarse[:, RATE_GRID >= BENT].min(axis=1) / loss[rows, pick])
+        shortfall = series.points / 2 * np.log(coarse[:, RATE_GRID >= BENT].min(axis=1) / loss)
         is_straight &= (log_rate < BENT) & (shortfall > RULED_OUT)
-    return {"a": a[rows, pick], "c": log_rate, "d": d[rows, pick], "loss": loss[rows, pick], "is_straight": is_straight}
+    return {"a": a, "c": log_rate, "d": d, "loss": loss, "is_straight": is_straight}
 
 
-_AROUND = np.array([-1, 0, 1])
+def _refined(profile: _Profile, coarse: Floats) -> Floats:
+    """The best log rate: the grid's best bracket is halved until the loss within it is near a parabola."""
+    rows, step = np.arange(len(coarse))[:, None], RATE_GRID[1] - RATE_GRID[0]
+    middle = coarse.argmin(axis=1).clip(1, len(RATE_GRID) - 2)
+    best, losses = RATE_GRID[middle], coarse[rows, middle[:, None] + _AROUND]
+    for _ in range(RATE_HALVINGS):
+        step /= 2
+        five = np.hstack([losses, profile(best[:, None] + step * _AROUND[::2])[0]])[:, [0, 3, 1, 4, 2]]
+        middle = five.argmin(axis=1).clip(1, 3)
+        best, losses = best + step * (middle - 2), five[rows, middle[:, None] + _AROUND]
+    best = np.round(_vertex(best, step, losses) / LAST_STEP) * LAST_STEP
+    best = best.clip(LOWEST + LAST_STEP, HIGHEST - LAST_STEP)
+    return _vertex(best, LAST_STEP, profile(best[:, None] + LAST_STEP * _AROUND)[0]).clip(LOWEST, HIGHEST)
 
 
 def _vertex(centre: Floats, step: float, losses: Floats) -> Floats:

@@ -77,7 +77,7 @@ def _draw(task: tuple[Sequence[Form], Stretches, pd.DataFrame]) -> tuple[Floats,
 
 
 def _as_forecast(ahead: Floats, draws: Floats, forecast: dict[Any, Any]) -> Floats:
-    """The draws, scaled rank for rank to meet the limit when the published forecast says so.
+    """The draws, bent rank for rank to meet the limit when the published forecast says so.
 
     The pool knows the cycle's shape; the forecast knows the fleet and the earlier cycles as well.
     """
@@ -96,14 +96,13 @@ def _as_forecast(ahead: Floats, draws: Floats, forecast: dict[Any, Any]) -> Floa
         chances, lives = np.array(knots).T
         life = np.where(level < crossing, np.exp(np.interp(ndtri(level), ndtri(chances), np.log(lives))), np.inf)
 
-    due = np.minimum(life, ahead[-1])
-    shape = np.where(rise[:, [1]] > 1e-6 * gap, rise, np.maximum(rise, 0) + 1e-6 * gap * ahead / ahead[-1])
-    peak = np.maximum.accumulate(shape, axis=1)
-    after = np.clip(np.searchsorted(ahead, due), 1, len(ahead) - 1)[:, None]
+    due, peak = np.minimum(life, ahead[-1])[:, None], np.maximum.accumulate(rise, axis=1)
+    after = np.clip(np.searchsorted(ahead, due), 1, len(ahead) - 1)
     low, high = np.take_along_axis(peak, after - 1, 1), np.take_along_axis(peak, after, 1)
-    then = low + (high - low) * (due[:, None] - ahead[after - 1]) / np.diff(ahead)[after - 1]
-    scale = gap / np.maximum(then, 1e-300)
-    return np.asarray(now + shape * np.where(np.isinf(life)[:, None], np.minimum(scale, 1), scale))
+    then = low + (high - low) * (due - ahead[after - 1]) / np.diff(ahead)[after - 1]
+    # A draw that comes too soon is scaled down, and one that comes too late gains a steady rise.
+    shortfall = np.where(np.isinf(life)[:, None], 0, np.maximum(gap - then, 0))
+    return np.asarray(now + rise * gap / np.maximum(then, gap) + shortfall * ahead / due)
 
 
 def _priced(

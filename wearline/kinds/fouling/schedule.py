@@ -14,7 +14,8 @@ from wearline.kinds.fouling.ranking import Ranking, Stretches, rank_stretches
 USUAL_STEP, GROWTH = 3, 20
 STABLE_BAND, STABLE_UPDATES = 2.5, 3
 REGIME_SIGMAS, REGIME_READINGS = 8.0, 20
-SPLIT_WEIGHT, SPLIT_READINGS, SPLIT_RISE = 0.75, 60, 20.0
+SPLIT_WEIGHT, SPLIT_POINTS = 0.75, 60
+POOR_CORRELATION, CLOSE_MISS = 0.1, 0.04  # beyond what is allowed; and of the rise
 WARNINGS = ("regime_change", "poor_fit", "split_weights")
 Z90 = 1.6448536
 
@@ -66,7 +67,7 @@ def run_schedule(task: tuple[Schedule, Stretches]) -> pd.DataFrame:
         "readings": count,
         "point_count": points.astype(np.int64),
         **_selection(found, opens, age, count, schedule),
-        "warning": _warnings(found, count, deviation, opens),
+        "warning": _warnings(found, count, points, deviation, opens),
     }
     for_model = found | {"prognosis_change": change, "is_stable": is_stable(change, deviation[:, None], opens)}
     update, form = np.nonzero(~np.isnan(found["aicc"]))
@@ -97,11 +98,9 @@ def _weighed(ranking: Ranking) -> dict[str, Any]:
     # therefore counts for the line.
     straight = ranking.column("is_straight") * any(form.curve == LINEAR for form in forms)
     curve = np.where(straight, CURVES.index(LINEAR), [CURVES.index(form.curve) for form in forms])
-    rows, leader = np.arange(len(curve)), ranking.leader
-    noise = np.column_stack(
-        [(f.curves.noise * f.curves.scatter(ranking.series.age[:, None]))[:, 0] for f in ranking.fits]
-    )
-    y = np.where(ranking.series.w > 0, ranking.series.y, ranking.series.y[:, :1])
+    series = ranking.series
+    misses = np.column_stack([((series.y - f.curves.mean(series.time)) ** 2 * series.w).sum(1) for f in ranking.fits])
+    miss = np.sqrt(misses[np.arange(len(curve)), ranking.leader] / series.w.sum(axis=1))
     return {
         "curve": curve,
         "log_likelihood": ranking.column("log_likelihood"),
@@ -113,7 +112,7 @@ def _weighed(ranking: Ranking) -> dict[str, Any]:
         "is_on_bound": ranking.column("is_on_bound"),
         "points": ranking.series.points,
         "excess_correlation": ranking.excess_correlation,
-        "rise": np.ptp(y, axis=1) / noise[rows, leader],
+        "is_close": miss <= CLOSE_MISS * np.ptp(np.where(series.w > 0, series.y, series.y[:, :1]), axis=1),
     }
 
 
@@ -158,12 +157,14 @@ def _selection(found: dict[str, Any], opens: Bools, age: Floats, count: Ints, sc
     }
 
 
-def _warnings(found: dict[str, Any], count: Ints, deviation: Floats, opens: Bools) -> Any:
+def _warnings(found: dict[str, Any], count: Ints, points: Floats, deviation: Floats, opens: Bools) -> Any:
     # The readings that every model failed to foresee are seen one update after the fit that was scored on them.
     best = np.nan_to_num(found["prognosis_criterion"], nan=-np.inf).max(axis=1)
     with np.errstate(invalid="ignore"):
         fell = (best - _previous(best, opens) < -REGIME_SIGMAS * deviation) & (count >= REGIME_READINGS)
-    poor, rise = found.pop("excess_correlation") > 0.1, found.pop("rise")
+    # Precise readings show up any model's faults, so a pattern in the residuals counts only if they are large too.
+    is_close = found.pop("is_close")
+    poor = (found.pop("excess_correlation") > POOR_CORRELATION) & ~is_close
     split = _curve_weights(found, "aicc_weight").max(axis=1) < SPLIT_WEIGHT
-    faults = [_previous(fell, opens) == 1, poor, split & (count >= SPLIT_READINGS) & (rise > SPLIT_RISE)]
+    faults = [_previous(fell, opens) == 1, poor, split & (points >= SPLIT_POINTS) & is_close]
     return pd.array(np.select(faults, [np.array(each, object) for each in WARNINGS], np.array(None)), "str")
