@@ -36,8 +36,11 @@ def outcomes(plans: pd.DataFrame, whole: Fleet, truth: pd.DataFrame) -> pd.DataF
     """Each forecast beside the time that the measured resistance, and the true one, in fact took to the limit."""
     cycles = whole["cycles"].astype({"unit": "str"}).query("outcome == 'limit_reached'")
     rows = plans.astype({"unit": "str"}).merge(cycles[["unit", "cycle", "life"]], how="left")
-    past = truth[truth["value"] >= LIMIT].assign(reached=lambda each: each["time"]).sort_values("time")
-    rows = pd.merge_asof(rows.sort_values("time"), past, on="time", by="unit", direction="forward")
+    cycle = (truth.groupby("unit")["value"].diff() < -0.2 * LIMIT).cumsum()
+    reached = truth["time"].where(truth["value"] >= LIMIT).groupby([truth["unit"], cycle]).transform("min")
+    rows = pd.merge_asof(
+        rows.sort_values("time"), truth.assign(reached=reached).sort_values("time"), on="time", by="unit"
+    )
     return rows.assign(measured=rows["life"] - rows["age"], true=rows["reached"] - rows["time"])
 
 

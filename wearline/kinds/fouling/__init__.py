@@ -30,7 +30,12 @@ KIND = Kind(
             ("readings", "events", "units"),
             resistance_tables,
         ),
-        Stage((tables.SELECTION_HISTORY, tables.FOULING_CYCLES), ("cycles",), selection_tables, uses_problem=True),
+        Stage(
+            (tables.SELECTION_HISTORY, tables.FOULING_CYCLES),
+            ("cycles", "fouling_periods"),
+            selection_tables,
+            uses_problem=True,
+        ),
         Stage(
             (tables.CLEANING_PLANS, tables.FOULING_BANDS),
             ("rul_forecasts", "fouling_cycles"),

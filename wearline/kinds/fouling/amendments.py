@@ -1,18 +1,22 @@
-"""What the kind knows beyond the engine: units that cannot be assessed, cycles too young to fit, and plateaus."""
+"""What the kind knows beyond the engine: units that cannot be assessed, cycles too young to fit, seasons, plateaus."""
 
 import numpy as np
 import pandas as pd
 
 from wearline.engine.forecasts import LEVELS, Forecasts, probability_within, quantile_at
+from wearline.engine.snapshots import take_snapshots
+from wearline.kinds.fouling.forms import SEASONAL
+from wearline.kinds.fouling.laws import SeasonalLaw
 from wearline.kinds.fouling.past_cycles import unseen_cycle_life
 from wearline.kinds.fouling.tables import INDICATOR
 from wearline.kinds.kind import Fleet
 
+SEASONAL_SHARE, MIXED_DRAWS = 0.8, 200
 YOUNG_SHARE = 0.25  # of the usual cycle: until then, a flat start is no reason to doubt the earlier cycles
 
 
 def amend(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
-    forecasts = _with_plateaus(fleet, _from_earlier_cycles(fleet, forecasts))
+    forecasts = _with_plateaus(fleet, _with_seasons(fleet, _from_earlier_cycles(fleet, forecasts)))
     problems = fleet["exchangers"].astype({"unit": "str"}).set_index("unit")["problem"]
     problem = forecasts.table["unit"].astype("str").map(problems).astype("str")
     faulty = problem.notna() & (forecasts.table["status"] != "retired")
@@ -37,17 +41,34 @@ def _from_earlier_cycles(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
     )
 
 
-def never_probabilities(fleet: Fleet, table: pd.DataFrame) -> "pd.Series[float]":
-    """For each row of forecasts, what the pool says of its cycle."""
-    cycles = fleet["fouling_cycles"][["unit", "cycle", "never_probability"]].astype({"unit": "str"})
+def of_its_cycle(fleet: Fleet, table: pd.DataFrame) -> pd.DataFrame:
+    """For each row of forecasts, its row of `fouling_cycles`."""
+    cycles = fleet["fouling_cycles"].astype({"unit": "str"})
     found = table[["unit", "cycle"]].astype({"unit": "str"}).merge(cycles, how="left", on=["unit", "cycle"])
-    return found["never_probability"].astype(float).set_axis(table.index)
+    return found.set_axis(table.index)
+
+
+def _with_seasons(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
+    """A seasonal cycle crosses at this summer's peak or at a later one, and no blend of smooth curves can say so."""
+    table, cycle = forecasts.table, of_its_cycle(fleet, forecasts.table)
+    which = ((table["status"] == "ok") & table["limit"].notna()).to_numpy(copy=True)
+    which &= ((cycle["leading_curve"] == SEASONAL) & (cycle["state"] == "selected")).to_numpy()
+    if not which.any():
+        return forecasts
+    law = next(law for law in fleet.problem.laws if isinstance(law, SeasonalLaw))
+    snaps = take_snapshots(fleet.paths, np.flatnonzero(fleet.paths.table["is_current"])[which])
+    seasonal = law.lives(snaps, table["level"].to_numpy(float)[which], round(SEASONAL_SHARE * MIXED_DRAWS))
+    others = MIXED_DRAWS - seasonal.shape[1]
+    blended = [quantile_at(forecasts.quantiles[which], (rank + 0.5) / others) for rank in range(others)]
+    mixed = np.sort(np.column_stack([seasonal, *blended]))[:, (LEVELS * MIXED_DRAWS).astype(int)]
+    which[which] = applies = ~np.isnan(seasonal).any(axis=1)
+    return forecasts.amended(which, mixed[applies], model=law.name, calibration="model_only")
 
 
 def _with_plateaus(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
     """The engine learns from cycles that ended, so it needs telling how likely this one is to level off short."""
     table, quantiles = forecasts.table, forecasts.quantiles
-    never = never_probabilities(fleet, table).to_numpy()
+    never = of_its_cycle(fleet, table)["never_probability"].to_numpy(float)
     within = probability_within(quantiles, table["horizon"].fillna(0).to_numpy(float))
     which = (table["status"] == "ok").to_numpy() & (within > 1 - never)
     if not which.any():

@@ -7,7 +7,7 @@ import numpy as np
 
 from wearline.arrays import Floats, Ints
 from wearline.kinds.fouling.fitting import fit_form
-from wearline.kinds.fouling.forms import Curves
+from wearline.kinds.fouling.forms import ASYMPTOTIC, Curves
 from wearline.kinds.fouling.ranking import MOST_POINTS, Ranking
 
 DRAWS = 200
@@ -31,11 +31,18 @@ def draw_curves(ranking: Ranking) -> Iterator[tuple[Ints, Ints, Curves]]:
         yield row, draw, fit_form(form, simulated).curves
 
 
-def never_share(ranking: Ranking, limit: Floats) -> Floats:
-    """The share of each series' draws that stay below its limit for ever; NaN without a limit or a model."""
+def never_share(ranking: Ranking, limit: Floats, sensor_error: Floats) -> Floats:
+    """The share of each series' draws that stay below its limit for ever; NaN without a limit or a model.
+
+    A mild winter or a change of load can bend a young cycle like a plateau, and no bootstrap of a model shows that.
+    So a plateau counts by the square of the share of it that the curve has been seen to climb.
+    """
     never = np.full((len(limit), DRAWS), np.nan)
+    shifts = np.random.default_rng(1).standard_normal(DRAWS)
     for row, draw, curves in draw_curves(ranking):
-        never[row, draw] = curves.stays_below(limit[row])
+        climbed = curves.basis(ranking.series.age[row, None])[:, 0] if curves.form.curve == ASYMPTOTIC else 1.0
+        stays = curves.stays_below(limit[row] + sensor_error[row] * shifts[draw])
+        never[row, draw] = stays * np.where(curves["a"][:, 0] > 0, climbed**2, 1)
     return np.where(np.isnan(limit), np.nan, never.mean(axis=1))
 
 

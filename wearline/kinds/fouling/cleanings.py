@@ -14,6 +14,7 @@ WINDOW, LEAST_BEFORE, LEAST_AFTER = 5, 3, 2
 # for the second pair, since a change of service can shift the level by a third without any cleaning.
 THOROUGH, PARTIAL = (0.4, 4.0), (0.15, 8.0)
 LEAST_SHARE_OF_RANGE, ABRUPT_SHARE = 0.15, 0.6
+LOAD_CHANGE, LOAD_ERRORS = 0.1, 3.0
 LEFT_BEHIND_SHARE = 0.2
 
 
@@ -41,6 +42,12 @@ def propose_cleanings(time: Floats, value: Floats, logged: Floats, period: float
     edges, found = np.searchsorted(numbers, np.arange(len(level) + 1)), []
     for start, part in zip(starts, np.split(level, starts[1:]), strict=True):
         for index in start + _drops(part, floor, span, noise):
+            # A thin first deposit roughens the wall and takes the resistance below zero, with nothing yet to clean.
+            if (
+                clean is not None
+                and level[index - 1] - min(clean, level[:index].min()) < (level[index - 1] - level[index + 1]) / 2
+            ):
+                continue
             rows = slice(edges[index - 1], edges[min(index + 2, len(level))])
             found.append(_moment(time[rows], value[rows]))
     return np.unique(found)
@@ -81,6 +88,22 @@ def _moment(time: Floats, value: Floats) -> float:
     evidence = np.cumsum(value - value.mean())[:-1] / np.sqrt(ahead * (len(value) - ahead))
     split = int(np.argmax(evidence))
     return float(time[split] + time[split + 1]) / 2
+
+
+def beyond_load_changes(
+    proposed: Floats, time: Floats, value: Floats, error: Floats, loads: list[Floats], period: float
+) -> Floats:
+    """Without the drops that came with a change of load and are within the sensors' error, which that change moves."""
+    if not len(proposed):
+        return proposed
+    numbers, kept = period_numbers(time, proposed, period), []
+    for moment, number in zip(proposed, numbers[np.searchsorted(time, proposed)], strict=True):
+        first, split, stop = np.searchsorted(numbers, [number - LEAST_BEFORE, number, number + LEAST_BEFORE])
+        before, after = slice(first, split), slice(split, stop)
+        has_changed = any(abs(np.median(each[after]) / np.median(each[before]) - 1) > LOAD_CHANGE for each in loads)
+        drop, doubt = np.median(value[before]) - np.median(value[after]), np.median(error[first:stop])
+        kept += [] if has_changed and drop < LOAD_ERRORS * doubt else [moment]
+    return np.array(kept, float)
 
 
 def describe_cleanings(time: Floats, value: Floats, logged: Floats, proposed: Floats) -> dict[str, Floats]:

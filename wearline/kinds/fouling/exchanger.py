@@ -8,7 +8,7 @@ import numpy as np
 from wearline.arrays import Floats
 from wearline.kinds.fouling import thermal
 from wearline.kinds.fouling.baseline import clean_resistance, fit_films
-from wearline.kinds.fouling.cleanings import medians_by, period_numbers, propose_cleanings
+from wearline.kinds.fouling.cleanings import beyond_load_changes, medians_by, period_numbers, propose_cleanings
 from wearline.kinds.fouling.config import Design, FoulingConfig
 from wearline.kinds.fouling.steady import FLAGS, flag_points
 
@@ -35,7 +35,8 @@ class Assessment:
 
 def assess_ready(time: Floats, value: Floats, logged: Floats, design: Design, rules: Rules) -> Assessment:
     period = rules.config.period or 0.0
-    proposed, breaks = _cleanings(time, value, logged, period, 0.0, rules)
+    proposed = _proposed(time, value, logged, period, 0.0, rules)
+    breaks = _breaks(logged, proposed, rules)
     facts = {"clean_u": design.clean_u, "clean_u_source": "configured" if design.clean_u else None}
     return Assessment(facts, {}, _periods(time, {"fouling_resistance": value}, breaks, period), proposed)
 
@@ -68,7 +69,12 @@ def assess_points(points: thermal.Points, logged: Floats, design: Design, rules:
     off_design = sum((film.resistance * film.excess(points) for film in films), np.zeros(len(time)))
     corrected = (total - off_design)[used]
     stated = 1 / design.clean_u if design.clean_u else None
-    proposed, breaks = _cleanings(time[used], corrected, logged, rules.period, stated, rules)
+    proposed = _proposed(time[used], corrected, logged, rules.period, stated, rules)
+    loads = [points[thermal.HOT_IN] - points[thermal.COLD_IN], *(points[film.flow] for film in films)]
+    proposed = beyond_load_changes(
+        proposed, time[used], corrected, error[used], [each[used] for each in loads], rules.period
+    )
+    breaks = _breaks(logged, proposed, rules)
     numbers = period_numbers(time[used], breaks, rules.period)
     clean, source = stated, "configured"
     if clean is None:
@@ -97,13 +103,15 @@ def assess_points(points: thermal.Points, logged: Floats, design: Design, rules:
     return Assessment(facts, performance, periods, proposed)
 
 
-def _cleanings(
-    time: Floats, value: Floats, logged: Floats, period: float, clean: float | None, rules: Rules
-) -> tuple[Floats, Floats]:
-    """The proposed cleanings, and all that start a cycle."""
-    policy = rules.config.proposed_cleanings
-    proposed = np.zeros(0) if policy == "off" else propose_cleanings(time, value, logged, period, clean)
-    return proposed, np.union1d(logged, proposed) if policy == "use" else logged
+def _proposed(time: Floats, value: Floats, logged: Floats, period: float, clean: float | None, rules: Rules) -> Floats:
+    if rules.config.proposed_cleanings == "off":
+        return np.zeros(0)
+    return propose_cleanings(time, value, logged, period, clean)
+
+
+def _breaks(logged: Floats, proposed: Floats, rules: Rules) -> Floats:
+    """The cleanings that start a cycle."""
+    return np.union1d(logged, proposed) if rules.config.proposed_cleanings == "use" else logged
 
 
 def _periods(time: Floats, columns: Columns, breaks: Floats, period: float) -> Columns:

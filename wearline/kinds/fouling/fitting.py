@@ -1,6 +1,6 @@
 """Maximum likelihood for a form, on many series at once. Given its rate, sums yield the other parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ RATE_HALVINGS, LAST_STEP = 3, 0.01
 _AROUND = np.array([-1, 0, 1])
 BENT = np.log(0.3)  # a curve of a lower rate × age strays under 4 % of its rise from a line
 RULED_OUT = 4.6  # in log-likelihood: odds of 100 to 1
-INDUCTION_GRID, INDUCTION_ZOOMS = np.linspace(0, 0.9, 10), 5
+INDUCTION_GRID, INDUCTION_ZOOMS = np.linspace(0, 0.9, 10), 3
 BLOCK_CELLS = 8_000  # keeps the working arrays in the processor's cache
 
 
@@ -53,7 +53,10 @@ class Fit:
 
 
 def fit_form(form: Form, series: Series) -> Fit:
-    rows = max(1, BLOCK_CELLS * (10 if len(series.x) == 1 else 1) // series.y.shape[1])
+    cells = (
+        BLOCK_CELLS // len(INDUCTION_GRID) if form.has_induction else BLOCK_CELLS * (10 if len(series.x) == 1 else 1)
+    )
+    rows = max(1, cells // series.y.shape[1])
     solve = _seasonal if form.curve == SEASONAL else _with_induction if form.has_induction else _best_rate
     with np.errstate(all="ignore"):
         parts = [solve(form, series[start : start + rows]) for start in range(0, max(len(series), 1), rows)]
@@ -170,21 +173,16 @@ def _vertex(centre: Floats, step: float, losses: Floats) -> Floats:
 
 
 def _with_induction(form: Form, series: Series) -> dict[str, Floats]:
-    best: dict[str, Floats] = {}
-
-    def consider(share: Floats) -> None:
-        later = Series(np.maximum(series.x - share[:, None], 0), series.y, series.w, series.age)
-        found = _best_rate(form, later) | {"induction": share}
-        better = found["loss"] < best.get("loss", np.inf)
-        best.update({name: np.where(better, values, best.get(name, values)) for name, values in found.items()})
-
-    for share in INDUCTION_GRID:
-        consider(np.full(len(series), share))
-    for zoom in range(1, INDUCTION_ZOOMS + 1):
-        centre = best["induction"]
-        for side in (-1, 1):
-            consider(np.clip(centre + side * INDUCTION_GRID[1] / 2**zoom, 0, INDUCTION_GRID[-1]))
-    return best
+    count, step = len(series), INDUCTION_GRID[1]
+    shares = np.tile(INDUCTION_GRID, (count, 1))
+    for _ in range(INDUCTION_ZOOMS + 1):
+        each = series[np.repeat(np.arange(count), shares.shape[1])]
+        found = _best_rate(form, replace(each, x=np.maximum(each.x - shares.reshape(-1, 1), 0)))
+        best = np.arange(count) * shares.shape[1] + found["loss"].reshape(shares.shape).argmin(axis=1)
+        found = {name: values[best] for name, values in (found | {"induction": shares.ravel()}).items()}
+        step /= 3
+        shares = (found["induction"][:, None] + step * np.arange(-2, 3)).clip(0, INDUCTION_GRID[-1])
+    return found
 
 
 def _seasonal(form: Form, series: Series) -> dict[str, Floats]:

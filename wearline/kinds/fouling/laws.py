@@ -13,12 +13,14 @@ from wearline.kinds.fouling.fitting import Series, fit_form
 from wearline.kinds.fouling.forms import ASYMPTOTIC, FALLING_RATE, FORMS, LINEAR, SEASONAL, Curves, Form
 from wearline.laws import Law, LawFit, Prediction
 from wearline.laws.curves import Asymptotic, Linear, Logarithmic
-from wearline.laws.law import LONGEST_RATIO, log_ratio
+from wearline.laws.law import log_ratio
 
 SHARED_CURVES = {LINEAR: Linear(), FALLING_RATE: Logarithmic(), ASYMPTOTIC: Asymptotic()}
 LEAST_SCATTER = 0.2  # of the latest scatter: sensor error does not vanish when the exchanger is clean
 OFFSET_SHOWN = 4.0  # in log-likelihood
-SEASONAL_BINS, SEASONAL_DRAWS = 48, 16
+SEASONAL_BINS, SEASONAL_DRAWS, SCANNED_CURVES = 48, 16, 2000
+SCANNED_YEARS = np.append(np.arange(156) / 52, 3 + np.arange(205) / 12)
+YEARLY_VARIATION = 0.15  # of the rise to come: no year repeats the last
 
 
 def series_of(snaps: Snapshots) -> Series:
@@ -89,30 +91,38 @@ class SeasonalLaw(FoulingLaw):
     def predict(self, snaps: Snapshots, state: State, prior: None) -> Prediction:
         centre, spread = np.full((2, len(snaps)), np.nan)
         old = np.flatnonzero((snaps.age >= 0.9 * self.form.year) & np.isfinite(snaps.limit))
-        for start in range(0, len(old), 100):
-            rows = old[start : start + 100]
-            centre[rows], spread[rows] = self._crossings(snaps[rows], state.level[rows])
+        if len(old):
+            ratios = log_ratio(self.lives(snaps[old], state.level[old]) / snaps.age[old, None])
+            centre[old], spread[old] = np.median(ratios, axis=1), ratios.std(axis=1) + 0.02
         return Prediction(centre, spread)
 
-    def _crossings(self, snaps: Snapshots, level: Floats) -> tuple[Floats, Floats]:
+    def lives(self, snaps: Snapshots, level: Floats, draws: int = SEASONAL_DRAWS) -> Floats:
+        """Bootstrapped times from `level` to the limit, a row for each snapshot; NaN where the law does not apply."""
+        step = max(1, SCANNED_CURVES // draws)
+        return np.vstack(
+            [self._scan(snaps[s : s + step], level[s : s + step], draws) for s in range(0, len(snaps), step)]
+        )
+
+    def _scan(self, snaps: Snapshots, level: Floats, draws: int) -> Floats:
         assert snaps.paths
         series = series_of(take_snapshots(snaps.paths, snaps.path, snaps.count, SEASONAL_BINS))
         fit = fit_form(self.form, series)
-        row = np.repeat(np.arange(len(snaps)), SEASONAL_DRAWS)
+        row = np.repeat(np.arange(len(snaps)), draws)
         again, curves = series[row], fit.curves.take(row)
-        normal = np.tile(np.random.default_rng(0).standard_normal((SEASONAL_DRAWS, SEASONAL_BINS)), (len(snaps), 1))
-        noise = curves.noise * normal / np.sqrt(np.maximum(again.w, 1))
+        normal = np.tile(np.random.default_rng(0).standard_normal((draws, SEASONAL_BINS + 1)), (len(snaps), 1))
+        noise = curves.noise * normal[:, 1:] / np.sqrt(np.maximum(again.w, 1))
         drawn = fit_form(self.form, replace(again, y=curves.mean(again.time) + noise)).curves
 
-        age, years = again.age[:, None], np.append(np.arange(1, 157) / 52, 3 + np.arange(1, 205) / 12)
-        ahead = np.append(0, years) * self.form.year
-        rise = drawn.mean(age + ahead) - drawn.mean(age)
+        age, ahead = again.age[:, None], SCANNED_YEARS * self.form.year
+        rise = (drawn.mean(age + ahead) - drawn.mean(age)) * np.exp(YEARLY_VARIATION * normal[:, :1])
         gap = np.maximum(snaps.limit - level, 1e-300)[row]
         after = np.maximum((rise >= gap[:, None]).argmax(axis=1), 1)
         low, high = rise[np.arange(len(row)), after - 1], rise[np.arange(len(row)), after]
-        remaining = ahead[after - 1] + np.diff(ahead)[after - 1] * (gap - low) / (high - low)
-        ratios = log_ratio(np.where(high >= gap, remaining / age[:, 0], LONGEST_RATIO)).reshape(len(snaps), -1)
-        return np.where(np.isnan(fit.log_likelihood), np.nan, np.median(ratios, axis=1)), ratios.std(axis=1) + 0.02
+        with np.errstate(all="ignore"):
+            lives = np.where(
+                high >= gap, ahead[after - 1] + np.diff(ahead)[after - 1] * (gap - low) / (high - low), np.inf
+            )
+        return np.where(np.isnan(fit.log_likelihood)[:, None], np.nan, lives.reshape(len(snaps), -1))
 
 
 def law_of(form: Form) -> FoulingLaw:

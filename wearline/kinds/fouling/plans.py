@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from wearline.arrays import Floats
 from wearline.clock import to_timestamps
 from wearline.kinds.fouling import costs
-from wearline.kinds.fouling.amendments import never_probabilities
+from wearline.kinds.fouling.amendments import of_its_cycle
 from wearline.kinds.fouling.bootstrap import DRAWS, drawn_values
 from wearline.kinds.fouling.forms import Form
 from wearline.kinds.fouling.measures import days_in
@@ -129,13 +129,13 @@ def _priced(
 def _plans(fleet: Fleet, forecasts: pd.DataFrame, priced: dict[str, dict[str, Any]]) -> pd.DataFrame:
     unfitted = {"reason": "no curve can be fitted to this cycle yet"}
     found = pd.DataFrame([priced.get(unit, unfitted) for unit in forecasts["unit"]], columns=[*ECONOMICS, "reason"])
-    states = fleet["fouling_cycles"][["unit", "cycle", "state"]].astype({"unit": "str"})
-    plans = forecasts[["unit", "cycle", "status", "time", "age", "limit", *LIVES]].merge(states, how="left")
+    cycle = of_its_cycle(fleet, forecasts)
+    plans = forecasts[["unit", "cycle", "status", "time", "age", "limit", *LIVES]].assign(state=cycle["state"])
     plans = plans.join(found.astype(dict.fromkeys(ECONOMICS, float) | {"reason": "str"}))
     plans["reason"] = plans["reason"].mask(plans["status"].isin(["retired", "error"]), forecasts["reason"])
 
     beyond = forecasts["beyond_horizon_probability"]
-    never = np.minimum(never_probabilities(fleet, forecasts), beyond)
+    never = np.minimum(cycle["never_probability"].astype(float), beyond)
     plans["never_probability"] = never.fillna(beyond.where(forecasts["calibration"] == "earlier_cycles"))
     plans.loc[plans["status"] == "limit_reached", "never_probability"] = 0.0
     plans["optimal_in"] = (plans["optimal_age"] - plans["age"]).clip(lower=0)

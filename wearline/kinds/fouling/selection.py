@@ -39,7 +39,9 @@ def selection_tables(fleet: Fleet) -> dict[str, pd.DataFrame]:
     )
 
     limit = paths["limit"].to_numpy(float)
-    tasks = ((schedule.forms, part, limit[which]) for which, part in batches)
+    errors = fleet["fouling_periods"].astype({"unit": "str"}).groupby("unit")["resistance_error"].median()
+    error = paths["unit"].map(errors).fillna(0).to_numpy(float)
+    tasks = ((schedule.forms, part, limit[which], error[which]) for which, part in batches)
     whole = pd.concat(fleet.map(_sum_up, tasks, "Bootstrapping cycles"))
     whole.index = pd.Index(np.concatenate([which for which, _ in batches]), name="path")
     whole = whole.join(paths[["unit", "cycle", "start"]]).assign(readings=cycles.count[whole.index])
@@ -60,12 +62,12 @@ def selection_tables(fleet: Fleet) -> dict[str, pd.DataFrame]:
     }
 
 
-def _sum_up(task: tuple[Sequence[Form], Stretches, Floats]) -> pd.DataFrame:
-    forms, cycles, limit = task
+def _sum_up(task: tuple[Sequence[Form], Stretches, Floats, Floats]) -> pd.DataFrame:
+    forms, cycles, limit, sensor_error = task
     model, never = np.empty(len(cycles), object), np.empty(len(cycles))
     for rows, ranking in rank_stretches(forms, cycles):
         model[rows] = np.array([form.name for form in forms], object)[ranking.leader]
-        never[rows] = never_share(ranking, limit[rows])
+        never[rows] = never_share(ranking, limit[rows], sensor_error[rows])
 
     series = cycles.series(np.minimum(cycles.count, MOST_POINTS))
     from_zero = np.abs(series.y[:, 0]) < FROM_ZERO_SHARE * series.y.max(axis=1)
