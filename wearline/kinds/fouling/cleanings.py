@@ -65,16 +65,22 @@ def _drops(level: Floats, floor: float, span: float, noise: float) -> Ints:
         return index
     windows = sliding_window_view(np.pad(level, (2 * WINDOW, WINDOW), constant_values=np.nan), 3 * WINDOW)[index]
     before = np.nanmedian(windows[:, 2 * WINDOW - LEAST_BEFORE : 2 * WINDOW], axis=1)
-    after = np.nanmedian(windows[:, 2 * WINDOW : 2 * WINDOW + LEAST_BEFORE], axis=1)
+    regrowth = np.diff(windows[:, 2 * WINDOW :])
+    since = np.nanmin(regrowth[:, :LEAST_BEFORE], axis=1, keepdims=True).clip(0) * np.arange(LEAST_BEFORE)
+    after = np.nanmedian(windows[:, 2 * WINDOW : 2 * WINDOW + LEAST_BEFORE] - since, axis=1)
     # Scatter often grows with the deposit, so the noise just before the drop counts too.
     local = 1.4826 * np.nanmedian(np.abs(np.diff(windows[:, : 2 * WINDOW], 2)), axis=1) / np.sqrt(6)
     drop, deviation = before - after, np.maximum(local, noise)
     large = [(drop > share * (before - floor)) & (drop > sigmas * deviation) for share, sigmas in (THOROUGH, PARTIAL)]
     lasting = np.nanmax(windows[:, 2 * WINDOW + 1 :], axis=1) < before - drop / 3
     # Quick fouling climbs back within a few readings; a passing fault of a sensor jumps back at once.
-    lasting |= np.nanmax(np.diff(windows[:, 2 * WINDOW :]), axis=1) < drop / 3
+    lasting |= np.nanmax(regrowth, axis=1) < drop / 2
     sound = (large[0] | large[1]) & lasting & (drop > LEAST_SHARE_OF_RANGE * span)
     sound &= (-within_two[index - 1] > ABRUPT_SHARE * drop) & (np.nanmedian(windows[:, WINDOW : 2 * WINDOW], 1) > after)
+    # A season falls just as fast on either side of its steepest two steps.
+    near = np.nan_to_num(np.diff(windows[:, 2 * WINDOW - 3 : 2 * WINDOW + 3]))
+    flanks = np.where(near[:, 1] < near[:, 3], near[:, 0] + near[:, 3], near[:, 1] + near[:, 4])
+    sound &= flanks > ABRUPT_SHARE * near[:, 2]
     kept: list[int] = []
     for candidate in sorted(index[sound], key=lambda each: steps[each - 1]):
         if all(abs(candidate - other) >= LEAST_BEFORE for other in kept):

@@ -40,47 +40,49 @@ def resistance_tables(fleet: Fleet) -> dict[str, pd.DataFrame]:
     restarts = events[events["event"].isin(RESTARTS)].groupby("unit")["time"]
     logs = {str(unit): np.unique(times) for unit, times in restarts}
 
-    performance, periods, cleanings, facts, unset = {}, {}, {}, [], []
-    for unit, record in _records(fleet["readings"], plant):
+    readings, facts = fleet["readings"], []
+    performance, periods, cleanings = (
+        Stack(EXCHANGER_PERFORMANCE, len(readings)),
+        Stack(FOULING_PERIODS, 1),
+        Stack(CLEANINGS, 1),
+    )
+    for unit, record in _records(readings, plant):
         logged = logs.get(unit, np.zeros(0))
         found = _assess(unit, record, logged, plant, rules)
-        limit = plant.limit(unit, found.facts.get("clean_u"))
-        if found.periods and limit is None and plant.design(unit).min_cleanliness:
-            found = Assessment({"problem": _unset(["clean_u"], "for `min_cleanliness` to give a limit")})
-        facts.append({"unit": unit, "limit": limit, **found.facts})
-        unset.append(str(found.facts.get("problem")).startswith("set "))
-        performance[unit], periods[unit] = found.performance, found.periods
+        facts.append({"unit": unit, "limit": plant.limit(unit, found.facts.get("clean_u")), **found.facts})
+        performance.add(unit, found.performance)
+        periods.add(unit, found.periods)
         if found.periods and len(logged) + len(found.proposed):
             series = found.periods["time"], found.periods[INDICATOR]
-            cleanings[unit] = describe_cleanings(*series, logged, found.proposed)
-    if unset and all(unset):
+            cleanings.add(unit, describe_cleanings(*series, logged, found.proposed))
+    if facts and all(row.get("lacks_keys") for row in facts):
         raise ConfigError(f"No exchanger can be assessed: {facts[0]['problem']}.")
 
-    tables = {
-        "exchanger_performance": _stacked(performance, EXCHANGER_PERFORMANCE),
-        "fouling_periods": _stacked(periods, FOULING_PERIODS),
-        "cleanings": _stacked(cleanings, CLEANINGS),
+    medians, cleaned = periods.frame(), cleanings.frame().astype({"source": "str", "is_partial": "boolean"})
+    cleaned["starts_cycle"] = (cleaned["source"] == "logged") | (plant.config.proposed_cleanings == "use")
+    return {
+        "indicators": as_indicators(medians[["unit", "time"]].assign(value=medians[INDICATOR]), INDICATOR),
+        "exchanger_performance": performance.frame(),
+        "fouling_periods": medians,
+        "cleanings": cleaned,
         "exchangers": _typed(pd.DataFrame(facts), EXCHANGERS),
     }
-    found_cleanings = tables["cleanings"]
-    found_cleanings["starts_cycle"] = (found_cleanings["source"] == "logged") | (
-        plant.config.proposed_cleanings == "use"
-    )
-    values = tables["fouling_periods"][["unit", "time", INDICATOR]].rename(columns={INDICATOR: "value"})
-    return tables | {"indicators": as_indicators(values, INDICATOR)}
 
 
 def _settle(plant: Plant, day: float | None) -> float:
     return plant.config.settle_hours / 24 / day if day else 0.0
 
 
-def _unset(keys: list[str], purpose: str) -> str:
-    return f"set {', '.join(f'`{key}`' for key in keys)}, as keys of the fleet or columns of `units`, {purpose}"
+def _unset(keys: list[str], purpose: str) -> Assessment:
+    problem = f"set {', '.join(f'`{key}`' for key in keys)} for the fleet or in `units`, {purpose}"
+    return Assessment({"problem": problem, "lacks_keys": True})
 
 
 def _assess(unit: str, record: Record, logged: Floats, plant: Plant, rules: Rules) -> Assessment:
     design = with_one_meter(plant.design(unit), record.present)
     if record.ready and not record.present:
+        if design.min_cleanliness and plant.limit(unit, design.clean_u) is None:
+            return _unset(["clean_u"], "to turn `min_cleanliness` into a limit")
         return assess_ready(*record.ready, logged, design, rules)
     if record.ready:
         problem = "it has both ready resistances and temperatures, whose baselines may differ: keep one sort"
@@ -93,7 +95,7 @@ def _assess(unit: str, record: Record, logged: Floats, plant: Plant, rules: Rule
         named = ", ".join(f"{name} (tag {tags[name]!r})" if name in tags else name for name in silent)
         return Assessment({"problem": f"it has no usable sample of {named}: check the tag map and `rejected_rows`"})
     if keys := lacking_keys(design):
-        return Assessment({"problem": _unset(keys, "to turn temperatures and flows into a coefficient")})
+        return _unset(keys, "to turn temperatures and flows into a coefficient")
     points = record.points[0]
     if len(record.points) > 1:
         order = np.argsort(np.concatenate([part["time"] for part in record.points]), kind="stable")
@@ -136,24 +138,37 @@ def _untagged(columns: dict[str, Floats]) -> Record:
     return record
 
 
-def _stacked(parts: dict[str, Columns], table: Table) -> pd.DataFrame:
-    """The units' columns end to end. The parts are used up, so that a long table is never held twice."""
-    parts = {unit: part for unit, part in parts.items() if part}
-    if not parts:
-        return empty_frame(table)
-    lengths = [len(part["time"]) for part in parts.values()]
-    codes = np.repeat(np.arange(len(parts), dtype=np.int32), lengths)
-    columns: Columns = {"unit": pd.Categorical.from_codes(codes, pd.Index(list(parts), dtype="str"))}
-    for name in table.names[1:]:
-        pieces = [
-            p.pop(name) if name in p else np.full(n, np.nan) for p, n in zip(parts.values(), lengths, strict=True)
-        ]
-        columns[name] = np.concatenate(pieces)
-    if "flag" in columns:
-        columns["flag"] = pd.Categorical.from_codes(columns["flag"], pd.Index(FLAGS, dtype="str"))
-    if "is_partial" in columns:
-        columns["is_partial"] = pd.array(columns["is_partial"], "boolean")
-    return pd.DataFrame(columns, copy=False)
+class Stack:
+    """A table that grows by a unit at a time. Its columns are reserved whole, so a long table is never held twice."""
+
+    def __init__(self, table: Table, capacity: int) -> None:
+        self.table, self.capacity, self.used = table, max(capacity, 1), 0
+        self.lengths: dict[str, int] = {}
+        self.columns: Columns = {}
+
+    def add(self, unit: str, part: Columns) -> None:
+        if not part:
+            return
+        stop = self.used + len(part["time"])
+        if stop > self.capacity:
+            self.capacity = 2 * stop
+            self.columns = {name: np.resize(column, self.capacity) for name, column in self.columns.items()}
+        for name in self.table.names[1:]:
+            values = np.asarray(part.get(name, np.nan))
+            if name not in self.columns:
+                self.columns[name] = np.empty(self.capacity, object if values.dtype.kind == "U" else values.dtype)
+            self.columns[name][self.used : stop] = values
+        self.lengths[unit], self.used = stop - self.used, stop
+
+    def frame(self) -> pd.DataFrame:
+        if not self.used:
+            return empty_frame(self.table)
+        codes = np.repeat(np.arange(len(self.lengths), dtype=np.int32), list(self.lengths.values()))
+        columns: Columns = {"unit": pd.Categorical.from_codes(codes, pd.Index(list(self.lengths), dtype="str"))}
+        columns |= {name: column[: self.used] for name, column in self.columns.items()}
+        if "flag" in columns:
+            columns["flag"] = pd.Categorical.from_codes(columns["flag"], pd.Index(FLAGS, dtype="str"))
+        return pd.DataFrame(columns, copy=False)
 
 
 def _typed(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
