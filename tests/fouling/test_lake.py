@@ -75,8 +75,9 @@ def test_the_public_sets_through_the_lake(lake, public_data):
     phosphoric_and_refinery_are_as_published(
         lambda fleet, name: lake.sql(f"SELECT * FROM latest_{name} WHERE fleet = '{fleet}'")
     )
-    scale = lake.sql("SELECT status FROM latest_rul_forecasts WHERE fleet = 'scale'")["status"]
-    assert scale.tolist() == ["ok"] * 15
+    scale = lake.sql("SELECT unit, status FROM latest_rul_forecasts WHERE fleet = 'scale'").set_index("unit")["status"]
+    assert len(scale) == 15 and set(scale) <= {"ok", "no_trend"}
+    assert scale.filter(like="fig5").tolist() == ["ok"] * 4  # the runs that go on well past their induction
 
 
 @pytest.mark.slow

@@ -47,9 +47,8 @@ def test_earlier_cycles_show_the_shape_that_a_young_cycle_cannot(fouling, ready)
     informed = fouling(rows, events=events, limit=3e-4)["rul_forecasts"].iloc[0]
     alone = fouling(rows[300:], events=events[2:], limit=3e-4)["rul_forecasts"].iloc[0]
     assert informed["rul_p05"] < true < informed["rul_p95"]
-    assert informed["rul_p95"] - informed["rul_p05"] < 0.5 * (
-        np.nan_to_num(alone["rul_p95"], nan=1e9) - alone["rul_p05"]
-    )
+    assert abs(informed["rul_p50"] - true) < min(0.2 * true, abs(alone["rul_p50"] - true))
+    assert informed["rul_p05"] > 1.5 * alone["rul_p05"]
 
 
 @pytest.mark.parametrize("outage", [0, 0.5])

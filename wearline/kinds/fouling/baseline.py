@@ -64,7 +64,7 @@ def _changes(columns: Floats, breaks: Floats, period: float) -> Floats:
     Means, because a meter's noise is in both U and the flow, and would pass for a response to the flow.
     """
     time = columns[:, 0]
-    a_period = len(time) * period / max(np.ptp(time), period) if period else 0
+    a_period = len(time) * period / max(float(np.ptp(time)), period) if period else 0
     size = max(min(4, len(time) // 10), int(a_period / 4), 1)
     blocks = columns[: len(time) // size * size].reshape(-1, size, columns.shape[1])
     cycle = np.searchsorted(breaks, blocks[:, [0, -1], 0], "right")

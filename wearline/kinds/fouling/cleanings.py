@@ -37,7 +37,7 @@ def propose_cleanings(time: Floats, value: Floats, logged: Floats, period: float
     if len(level) < LEAST_BEFORE + LEAST_AFTER:
         return np.zeros(0)
     floor = min(float(np.quantile(level, 0.02)), np.inf if clean is None else clean)
-    span, noise = np.quantile(level, 0.98) - floor, robust_deviation(np.diff(level, 2)) / np.sqrt(6)
+    span, noise = float(np.quantile(level, 0.98)) - floor, robust_deviation(np.diff(level, 2)) / np.sqrt(6)
     starts = np.unique(np.append(0, np.searchsorted(when, logged)))
     edges, found = np.searchsorted(numbers, np.arange(len(level) + 1)), []
     for start, part in zip(starts, np.split(level, starts[1:]), strict=True):

@@ -112,15 +112,15 @@ class _Profile:
 
     def __call__(self, log_rate: Floats) -> tuple[Floats, Floats, Floats]:
         # Series on one clock mostly try the same rates, and can share the curves.
-        distinct, back = np.unique(log_rate, return_inverse=True) if len(self.x) == 1 else (log_rate, None)
-        is_shared = back is not None and len(distinct) <= 10 * log_rate.shape[1] + 3
+        distinct, back = np.unique(log_rate if len(self.x) == 1 else [], return_inverse=True)
+        is_shared = 0 < len(distinct) <= 10 * log_rate.shape[1] + 3
         g = self.form.basis(self.x[:, None, :], np.exp(distinct[None] if is_shared else log_rate)[:, :, None])
 
         def sums(columns: slice, terms: Floats) -> Floats:
             found = self.columns[:, columns] @ terms.transpose(0, 2, 1)
             return np.take_along_axis(found, np.reshape(back, log_rate.shape)[:, None, :], 2) if is_shared else found
 
-        size = 1.0
+        size: Floats | float = 1.0
         if self.form.is_proportional:  # weights of 1/g², and the sum of ln g without which fits cannot be compared
             size = np.exp(2 * sums(slice(0, 1), np.log(g))[:, 0] / self.points)
             g = 1 / g
@@ -136,7 +136,8 @@ class _Profile:
 
 
 def _best_rate(form: Form, series: Series) -> dict[str, Floats]:
-    profile, log_rate = _Profile(form, series), np.zeros(len(series))
+    profile = _Profile(form, series)
+    log_rate: Floats = np.zeros(len(series))
     if form.is_curved:
         coarse = profile(RATE_GRID[None])[0]
         log_rate = _refined(profile, coarse)

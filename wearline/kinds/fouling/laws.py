@@ -42,7 +42,8 @@ class FoulingLaw(Law):
         )
 
     def curve(self, parameters: Mapping[str, float], age: Floats) -> Floats:
-        return Curves(self.form, {name: np.array([value]) for name, value in parameters.items()}).mean(age[None])[0]
+        curves = Curves(self.form, {name: np.array([value]) for name, value in parameters.items()})
+        return curves.mean(np.reshape(age, (1, -1))).reshape(np.shape(age))
 
     def learn(self, fleet: Snapshots, state: State) -> Any:
         return SHARED_CURVES[self.form.curve].learn(self._recast(fleet), state)

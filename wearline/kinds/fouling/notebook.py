@@ -38,7 +38,7 @@ def fit_models(
     rows = []
     for fit in ranking.fits:
         curves = fit.curves
-        row = {"model": curves.form.name, "equation": curves.form.equation}
+        row: dict[str, object] = {"model": curves.form.name, "equation": curves.form.equation}
         row |= {name: curves.parameters.get(name, [np.nan])[0] for name in PARAMETERS}
         if later is not None:
             ahead, seen = (each[None] for each in _readings(*later))

@@ -23,6 +23,11 @@ from wearline.tables.arrow import empty_frame
 
 PAST_STEPS, COMING_STEPS, CYCLES_A_TASK = 24, 56, 100
 LIVES = ["rul_p05", "rul_p50", "rul_p95"]
+ADVICE = {
+    "regime_change": "the fouling changed its course in this cycle, and the earlier readings may mislead",
+    "poor_fit": "no model of the pool follows this cycle closely",
+    "split_weights": "many readings have not told the curves apart, so the pool may lack the right one",
+}
 ECONOMICS = ["loss_per_day", "optimal_age", "optimal_cost_per_day"]
 
 
@@ -51,7 +56,7 @@ def _outlooks(fleet: Fleet, forecasts: pd.DataFrame) -> Iterator[tuple[dict[Any,
     cycles, forms = whole_cycles(fleet), forms_of(fleet)
     table = cycles.paths.table
     enough = cycles.count >= max(fleet.config.first_update, min(form.parameter_count for form in forms) + 2)
-    rows = forecasts.set_index("unit", drop=False).loc[table["unit"].astype("str")].reset_index(drop=True)
+    rows = forecasts.set_index("unit", drop=False).reindex(table["unit"].astype("str")).reset_index(drop=True)
     wanted = enough & table["is_current"].to_numpy() & ~rows["status"].isin(["retired", "error"]).to_numpy()
     batches = list(cycles.batches(np.flatnonzero(wanted), CYCLES_A_TASK))
     tasks = ((forms, part, rows.iloc[which]) for which, part in batches)
@@ -135,7 +140,7 @@ def _plans(fleet: Fleet, forecasts: pd.DataFrame, priced: dict[str, dict[str, An
     plans["reason"] = plans["reason"].mask(plans["status"].isin(["retired", "error"]), forecasts["reason"])
 
     beyond = forecasts["beyond_horizon_probability"]
-    never = np.minimum(cycle["never_probability"].astype(float), beyond)
+    never = cycle["never_probability"].astype(float).clip(upper=beyond).where(beyond.notna())
     plans["never_probability"] = never.fillna(beyond.where(forecasts["calibration"] == "earlier_cycles"))
     plans.loc[plans["status"] == "limit_reached", "never_probability"] = 0.0
     plans["optimal_in"] = (plans["optimal_age"] - plans["age"]).clip(lower=0)
@@ -145,4 +150,6 @@ def _plans(fleet: Fleet, forecasts: pd.DataFrame, priced: dict[str, dict[str, An
     for date, span in (("optimal_date", "optimal_in"), ("clean_by", "clean_in")):
         days = (plans["time"] + plans[span]).to_numpy(float)
         plans[date] = to_timestamps(days if fleet.dated else days * np.nan).floor("s")
+    doubts = fleet["exchangers"].astype({"unit": "str"}).set_index("unit")["warning"]
+    plans["warning"] = plans["unit"].map(doubts).astype("str").fillna(cycle["warning"].map(ADVICE).astype("str"))
     return plans[CLEANING_PLANS.names]

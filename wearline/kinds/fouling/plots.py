@@ -66,7 +66,7 @@ def plots(fleet: Fleet) -> Iterator[Plot]:
             _cost,
             (f"Age at cleaning ({fleet.time_unit})", "Cost a day"),
             "Cost a day against the date of cleaning",
-            "Lost duty and the cleaning itself, spread over the cycle. Where the curve is flat, the date matters little.",
+            "Lost duty and the cleaning itself, over the cycle. Where the curve is flat, the date matters little.",
         ),
     ):
         if shown:

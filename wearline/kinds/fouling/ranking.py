@@ -93,7 +93,8 @@ def rank(forms: Sequence[Form], series: Series) -> Ranking:
 
 def rank_stretches(forms: Sequence[Form], stretches: Stretches) -> list[tuple[Ints, Ranking]]:
     """Rankings, each with the stretches that it is for. Every stretch is in one of them."""
-    rows, points, rounds = np.arange(len(stretches)), np.minimum(stretches.count, MOST_POINTS), []
+    rows, points = np.arange(len(stretches)), np.minimum(stretches.count, MOST_POINTS)
+    rounds: list[tuple[Ints, Ranking]] = []
     while len(rows):
         part = Stretches(stretches.age, stretches.value, stretches.first[rows], stretches.count[rows])
         ranking = rank(forms, part.series(points))

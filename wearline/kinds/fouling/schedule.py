@@ -78,7 +78,7 @@ def run_schedule(task: tuple[Schedule, Stretches]) -> pd.DataFrame:
 
 
 def _previous(values: Any, opens: Bools) -> Floats:
-    earlier = np.roll(values.astype(float), 1, axis=0)
+    earlier: Floats = np.roll(values.astype(float), 1, axis=0)
     earlier[opens] = np.nan
     return earlier
 

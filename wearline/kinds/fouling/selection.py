@@ -42,7 +42,7 @@ def selection_tables(fleet: Fleet) -> dict[str, pd.DataFrame]:
     errors = fleet["fouling_periods"].astype({"unit": "str"}).groupby("unit")["resistance_error"].median()
     error = paths["unit"].map(errors).fillna(0).to_numpy(float)
     tasks = ((schedule.forms, part, limit[which], error[which]) for which, part in batches)
-    whole = pd.concat(fleet.map(_sum_up, tasks, "Bootstrapping cycles"))
+    whole: pd.DataFrame = pd.concat(fleet.map(_sum_up, tasks, "Bootstrapping cycles"))
     whole.index = pd.Index(np.concatenate([which for which, _ in batches]), name="path")
     whole = whole.join(paths[["unit", "cycle", "start"]]).assign(readings=cycles.count[whole.index])
     whole["never_probability"] = _given_earlier_cycles(whole["never_probability"], paths)

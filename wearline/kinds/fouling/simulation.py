@@ -65,7 +65,8 @@ def _deposit(law: str, progress: Floats) -> Floats:
         return progress
     if law == "falling_rate":
         return np.asarray(np.log1p(2.5 * progress) / np.log(3.5))
-    return -np.expm1(-3.5 * progress) * 0.7 if law == "plateau" else np.expm1(-1.1 * progress) / np.expm1(-1.1)
+    rate, ceiling = (3.5, 0.7) if law == "plateau" else (1.1, -1 / np.expm1(-1.1))
+    return np.asarray(-ceiling * np.expm1(-rate * progress))
 
 
 def _life(rng: np.random.Generator, time: Floats, season: Floats, law: str) -> Life:

@@ -191,6 +191,7 @@ CLEANING_PLANS = Table(
         Column("clean_by", "timestamp", "Its date, on dated fleets."),
         Column("governed_by", "text", "Which of the two that is.", allowed=("cost", "limit")),
         Column("reason", "text", "Why there is no cheapest date."),
+        Column("warning", "text", "A standing doubt about its readings, or else the warning of its cycle."),
     ),
     ("unit",),
     versioned=True,
