@@ -29,7 +29,8 @@ def units_to_act_on(forecasts: pd.DataFrame, config: FleetConfig, dated: bool) -
         (forecasts["due_p05"] - pd.Timestamp.now("UTC")).dt.total_seconds() / 86400 if dated else forecasts["rul_p05"]
     )
     causes = {}
-    for row in forecasts[(left <= horizon) | (forecasts["status"] == "limit_reached")].to_dict("records"):
+    near = (left <= horizon) & (forecasts["calibration"] != "age_prior")  # a flat signal is no cause to wake anyone
+    for row in forecasts[near | (forecasts["status"] == "limit_reached")].to_dict("records"):
         if row["status"] == "limit_reached":
             outlook = "has reached its limit"
         else:

@@ -127,6 +127,9 @@ class FleetConfig(Settings):
     webhook: WebAddress | None = None
     """Where to post the fleet's alerts, in place of the lake's webhook."""
 
+    def unit_of(self, indicator: str) -> str:
+        return self.value_unit
+
     def result_settings(self) -> dict[str, Any]:
         """The settings that can change a forecast. The others may be edited without making a new version."""
         return self.model_dump(mode="json", exclude=_OPERATIONAL, exclude_defaults=True) | {"kind": self.kind}

@@ -7,10 +7,8 @@ import pandas as pd
 
 from wearline.arrays import Floats, Ints
 from wearline.clock import describe_time
-from wearline.engine.extrapolation import verdict_from_lower_levels
-from wearline.engine.features import describe
+from wearline.engine.evidence import weigh_evidence
 from wearline.engine.forecasts import LEVELS, REPORTED, Forecasts
-from wearline.engine.history import verdict_from_failures
 from wearline.engine.paths import LARGEST, Paths
 from wearline.engine.population import Pool, Population, Verdict, population_of
 from wearline.engine.problem import Problem
@@ -21,7 +19,6 @@ from wearline.laws import PROCESSES
 from wearline.tables.arrow import empty_frame
 from wearline.tables.forecasts import MODEL_WEIGHTS, PATH_KEY
 
-ENOUGH_FAILURES = 5  # from here on the failures alone size the interval
 HORIZON_IN_CYCLES = 10
 
 
@@ -125,25 +122,19 @@ def _from_readings(
     pool = Pool.learnt_from(suited, population.sample)
     predictions = pool.predict(snaps)
 
-    history = None
-    if len(population.failed) >= 2:
-        history = verdict_from_failures(population, pool, describe(population, snaps, predictions), detailed)
-    if history and history.evidence_units >= ENOUGH_FAILURES:
-        verdict = history
-    else:
-        verdict = verdict_from_lower_levels(population, pool, snaps, predictions, trend.is_rising, detailed)
-        verdict = _mixed(history, verdict) if history else verdict
+    verdict = weigh_evidence(population, pool, snaps, predictions, trend.is_rising, detailed)
+    has_history = verdict.calibration in ("failures", "few_failures")
 
-    aimless = np.isnan(predictions.centre).all(axis=1) & (history is None)
+    aimless = np.isnan(predictions.centre).all(axis=1) & (not has_history)
     quantiles = np.where(aimless[:, None], np.nan, verdict.ratios * snaps.age[:, None])
     lost = np.isnan(quantiles).any(axis=1) & ~aimless
     quantiles[lost] = np.nan
-    unsupported = ~trend.is_rising & (history is None)
+    unsupported = ~trend.is_rising & (not has_history)
     forecasts = forecasts.amended(
         which,
         quantiles,
         status=np.select([lost, aimless | ~trend.is_rising], ["error", "no_trend"], "ok"),
-        reason=_reasons(snaps, lost, aimless, trend.is_rising, history is not None),
+        reason=_reasons(snaps, lost, aimless, trend.is_rising, has_history),
         model=_leading_model(verdict, unsupported, aimless | lost),
         calibration=pd.array(
             np.where(aimless | lost, None, np.where(unsupported, "age_prior", verdict.calibration)), "str"
@@ -172,21 +163,8 @@ def _from_readings(
         weights=pd.concat([forecasts.weights, weights], ignore_index=True) if len(forecasts.weights) else weights,
         candidates=candidates,
         # Units share the error of what was learnt: little after many failures, most of it before the first.
-        shared_error=min(0.5, 2 / (history.evidence_units + 1)) if history else 0.5,
+        shared_error=min(0.5, 2 / (verdict.evidence_units + 1)) if has_history else 0.5,
     )
-
-
-def _mixed(history: Verdict, lower: Verdict) -> Verdict:
-    """With two to four failures, each source of evidence has a say."""
-    share = history.evidence_units / ENOUGH_FAILURES
-    usable = np.isfinite(lower.ratios) & (lower.ratios > 0)
-    ratios = np.where(
-        usable, (history.ratios + 1e-3) ** share * (lower.ratios + 1e-3) ** (1 - share) - 1e-3, history.ratios
-    )
-    weights = share * history.weights
-    weights[:, : len(lower.names)] += (1 - share) * np.nan_to_num(lower.weights)
-    ratios = np.maximum.accumulate(np.maximum(ratios, 0), axis=1)
-    return replace(history, ratios=ratios, weights=weights, calibration="few_failures")
 
 
 def _leading_model(verdict: Verdict, unsupported: Floats, absent: Floats) -> "pd.api.extensions.ExtensionArray":

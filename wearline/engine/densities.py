@@ -14,6 +14,8 @@ def cumulative(grid: Floats, density: Floats) -> Floats:
 def quantiles_on(grid: Floats, mass: Floats, levels: Floats) -> Floats:
     """From each row's cumulative mass, which need not end at 1. A row that is not finite gives NaN."""
     chance = mass / mass[:, -1:]
+    if not len(grid):
+        return np.zeros((0, len(levels)))
     sound = np.isfinite(chance).all(axis=1, keepdims=True)
     offset = 2.0 * np.arange(len(grid))[:, None]  # lays the rows end to end, so that one search serves them all
     found = np.interp(levels + offset, (np.where(sound, chance, 0) + offset).ravel(), np.where(sound, grid, 0).ravel())

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from wearline.arrays import Bools, Floats
 from wearline.engine.densities import cumulative, quantiles_on, student
@@ -77,50 +78,54 @@ def _blend(centre: Floats, spread: Floats, support: Floats) -> tuple[Floats, Flo
     return weights, mean, (weights * spread**2).sum(axis=1), (weights * (centre - mean[:, None]) ** 2).sum(axis=1)
 
 
-def verdict_from_lower_levels(
-    population: Population, pool: Pool, snaps: Snapshots, predictions: Predictions, rising: Bools, detailed: bool
-) -> Verdict:
-    proxy = proxy_errors(population, pool.candidates)
-    tried = np.isfinite(proxy.errors)
-    typical = np.median(np.abs(proxy.errors[tried])) + 1e-3 if tried.any() else 1.0
-    losses = np.where(tried, np.log(np.hypot(proxy.errors, 0.3 * typical)), np.nan)
-    counted = tried.sum(axis=0)
-    # A candidate that applies to some paths only is compared with the others on those paths.
-    excess = (
-        np.nansum(losses - np.nanmean(losses, axis=1, keepdims=True), axis=0) / np.maximum(counted, 1)
-        if tried.any()
-        else np.zeros(len(counted))
-    )
-    support = np.exp(-SHARPNESS * np.sqrt(min(proxy.units, MOST_UNITS)) * (excess - excess.min())) + 1e-12
+@dataclass(frozen=True)
+class LowerLevels:
+    """What the trials on lower levels say of the candidates."""
 
-    error, bias = DEFAULT_ERROR, 0.0
-    if proxy.units:
+    population: Population
+    names: list[str]
+    support: Floats
+    errors: Floats  # of each candidate
+    error: float  # of their blend, beyond its own spread
+    bias: float
+    units: int
+
+    @classmethod
+    def tried_on(cls, population: Population, pool: Pool) -> "LowerLevels":
+        proxy = proxy_errors(population, pool.candidates)
+        tried = np.isfinite(proxy.errors)
+        if not tried.any():
+            count = len(pool.names)
+            return cls(population, pool.names, np.ones(count), np.full(count, np.nan), DEFAULT_ERROR, 0.0, 0)
+        sizes = pd.DataFrame(np.where(tried, np.abs(proxy.errors), np.nan))
+        losses = np.log(np.hypot(sizes, 0.3 * np.nanmedian(sizes) + 3e-4))
+        # A candidate that applies to some paths only is compared with the others on those paths.
+        excess = pd.DataFrame(losses).sub(pd.DataFrame(losses).mean(axis=1), axis=0).mean().fillna(0).to_numpy()
+        support = np.exp(-SHARPNESS * np.sqrt(min(proxy.units, MOST_UNITS)) * (excess - excess.min())) + 1e-12
         _, missed, own, _ = _blend(proxy.errors, proxy.spreads, support)
         seen = (np.nanquantile(np.abs(missed), 0.8) / 1.28) ** 2
         seen = max(seen - np.nanmedian(own), 0.25 * seen)
         error = np.sqrt((proxy.units * seen + 0.3 * DEFAULT_ERROR**2) / (proxy.units + 0.3))
         bias = float(np.nanmedian(missed)) * proxy.units / (proxy.units + 3)
+        return cls(population, pool.names, support, sizes.median().to_numpy(), error, bias, proxy.units)
 
-    centre, spread = _as_reach(predictions)
-    weights, mean, own, discord = _blend(centre, spread, support)
-    unseen = _distance_unseen(population, snaps, predictions.state)
-    total = np.sqrt(own + DISCORD_SHARE * discord + (ERROR_SHARE * error) ** 2 + (UNSEEN_SHARE * unseen) ** 2)
-    ratios = _ratio_quantiles(mean - BIAS_SHARE * bias, total, unseen, error)
-    ratios[~rising] = _flat(FLAT_NEVER if len(population.sample) else ALL_FLAT_NEVER)
-    errors = np.array(
-        [
-            np.median(np.abs(each[np.isfinite(each)])) if n else np.nan
-            for each, n in zip(proxy.errors.T, counted, strict=True)
-        ]
-    )
-    candidates = None
-    if detailed:
-        widths = np.hypot(spread, 1.5 * np.nan_to_num(errors, nan=DEFAULT_ERROR))[:, :, None]
-        candidates = np.expm1(np.exp(np.minimum(centre[:, :, None] + widths * [-1.645, 0, 1.645], 4)))
-    calibration = "lower_levels" if proxy.units else "model_only"
-    return Verdict(
-        ratios, pool.names, ["path"] * len(pool.names), weights, errors, candidates, calibration, proxy.units
-    )
+    def verdict(self, snaps: Snapshots, predictions: Predictions, rising: Bools, detailed: bool = False) -> Verdict:
+        centre, spread = _as_reach(predictions)
+        weights, mean, own, discord = _blend(centre, spread, self.support)
+        # Only candidates that need no limit speak for a path without one, and the trials did not test those.
+        error = np.where(np.isnan(snaps.limit), DEFAULT_ERROR, self.error)
+        mean -= np.where(np.isnan(snaps.limit), 0, BIAS_SHARE * self.bias)
+        unseen = _distance_unseen(self.population, snaps, predictions.state)
+        total = np.sqrt(own + DISCORD_SHARE * discord + (ERROR_SHARE * error) ** 2 + (UNSEEN_SHARE * unseen) ** 2)
+        ratios = _ratio_quantiles(mean, total, unseen, error[:, None])
+        ratios[~rising] = _flat(FLAT_NEVER if len(self.population.sample) else ALL_FLAT_NEVER)
+        candidates = None
+        if detailed:
+            widths = np.hypot(spread, 1.5 * np.nan_to_num(self.errors, nan=DEFAULT_ERROR))[:, :, None]
+            candidates = np.expm1(np.exp(np.minimum(centre[:, :, None] + widths * [-1.645, 0, 1.645], 4)))
+        calibration = "lower_levels" if self.units else "model_only"
+        sorts = ["path"] * len(self.names)
+        return Verdict(ratios, self.names, sorts, weights, self.errors, candidates, calibration, self.units)
 
 
 def _distance_unseen(population: Population, snaps: Snapshots, state: State) -> Floats:
@@ -132,7 +137,7 @@ def _distance_unseen(population: Population, snaps: Snapshots, state: State) -> 
     return -np.log(np.clip(np.maximum(own, frontier), 1e-3, 1))
 
 
-def _ratio_quantiles(centre: Floats, spread: Floats, unseen: Floats, error: float) -> Floats:
+def _ratio_quantiles(centre: Floats, spread: Floats, unseen: Floats, error: Floats) -> Floats:
     """A mixture of what the laws say and of a surprise, with the prior that any share of life is as likely as another.
 
     A surprise grows likelier with the distance that no unit has travelled, and as the laws' answer leaves that prior.
@@ -141,7 +146,9 @@ def _ratio_quantiles(centre: Floats, spread: Floats, unseen: Floats, error: floa
     grid = np.sort(np.column_stack([near, np.tile(ANY_REACH, (len(centre), 1))]), axis=1)
     reach = np.exp(grid)
     prior = reach * np.exp(-reach)
-    by_laws = DENSITY_AT_ZERO / spread[:, None] * student((grid - centre[:, None]) / spread[:, None], FREEDOM) * prior
+    by_laws = DENSITY_AT_ZERO / spread[:, None] * student((grid - centre[:, None]) / spread[:, None], FREEDOM)
+    # The prior may shorten what the laws say, but must not pull a unit that is about to fail back to mid-life.
+    by_laws *= np.minimum(reach, np.exp(centre + spread / 2)[:, None]) * np.exp(-reach)
     chance = np.minimum(SURPRISE * unseen**2, 0.9)[:, None]
     chance = chance / (chance + (1 - chance) * np.e * cumulative(grid, by_laws)[:, -1:])
     cap = SURPRISE_CAP * error**2 / (error**2 + TELLING_ERROR**2)

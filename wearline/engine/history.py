@@ -1,6 +1,7 @@
 """Forecasts for a fleet that has seen failures: every candidate is replayed on them, with whole units left out."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from wearline.engine.features import (
     describe,
 )
 from wearline.engine.forecasts import LEVELS, REPORTED, quantile_at
-from wearline.engine.learners import Cases, Examples, LocalRidge, between_knots, similar_units
+from wearline.engine.learners import Cases, Examples, LocalRidge, between_knots, novelty, similar_units
 from wearline.engine.paths import seeded_sample
 from wearline.engine.population import Pool, Population, Verdict
 from wearline.engine.snapshots import MIN_READINGS, Snapshots, snapshots_at, take_snapshots
@@ -81,7 +82,8 @@ def _judge(
     population: Population, pool: Pool, replays: Described, life: Floats, now: Described, detailed: bool
 ) -> Verdict:
     path = replays.snaps.path
-    units = max(len(np.unique(replays.snaps.group[population.paths.failed[path]])), 1)
+    observed = population.paths.failed[path]
+    units = len(np.unique(replays.snaps.group[observed]))
     examples, cases = _standardised(replays, life[path], now, len(pool.names))
     names, sorts, results = zip(*_forecasters(population, pool, replays, now, examples, cases, units), strict=True)
     held_out, new = (np.column_stack(each) for each in zip(*results, strict=True))
@@ -96,17 +98,21 @@ def _judge(
     (_, known, discord), (weights, centre, new_discord) = blended(held_out, examples.stage), blended(new, cases.stage)
     spread = stacking.spread_of(known - examples.target, examples.stage, discord, cases.stage, new_discord, units)
 
+    caution = stacking.caution_for(population.paths.failed[population.members].mean())
+
     # A law forecasts in several forms. Their weights add up, and the first stands for it alone.
     distinct = list(dict.fromkeys(names))
     first = [names.index(name) for name in distinct]
     candidates = None
     if detailed:
         spreads = np.sqrt(between_knots(cases.stage) @ stacking.local_errors(errors, examples))
-        own = [stacking.ratio_quantiles(new[:, each], spreads[:, each], units, LEVELS[REPORTED]) for each in first]
+        own = [
+            stacking.ratio_quantiles(new[:, each], spreads[:, each], units, caution, LEVELS[REPORTED]) for each in first
+        ]
         candidates = np.stack(own, axis=1)
     misses = np.abs(as_ratio(held_out) - as_ratio(examples.target)[:, None]) / (life[path] / replays.snaps.age)[:, None]
     return Verdict(
-        stacking.ratio_quantiles(centre, spread, units, LEVELS),
+        stacking.ratio_quantiles(centre, spread, units, caution, LEVELS),
         distinct,
         [sorts[each] for each in first],
         weights @ (np.array(names)[:, None] == distinct),
@@ -114,6 +120,7 @@ def _judge(
         candidates,
         "failures",
         len(np.unique(population.group[population.failed])),
+        novelty(replace(examples, weight=examples.weight * observed), [PROGRESS, GAP, AGE, MIDDLE, WHOLE], cases),
     )
 
 

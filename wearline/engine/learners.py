@@ -9,6 +9,7 @@ from wearline.arrays import Floats, Ints
 KNOTS = 8
 RIDGE_WIDTH, PENALTY = 0.15, 0.3  # the width is in ranks of progress
 SIMILARITY_LENGTH = 3.0
+NOVELTY_FLOOR = 0.03  # smaller differences in a feature mean nothing
 
 
 @dataclass(frozen=True)
@@ -84,3 +85,17 @@ def similar_units(examples: Examples, columns: list[int], cases: Cases) -> tuple
         held_out[inside] -= np.linalg.solve(precision[np.ix_(inside, inside)], dual[inside])
     new = [kernel(cases.features[s : s + 100, columns]) @ dual for s in range(0, len(cases.stage), 100)]
     return held_out, mean + np.concatenate([np.zeros(0), *new])
+
+
+def novelty(examples: Examples, columns: list[int], cases: Cases) -> Floats:
+    """Each case's squared Mahalanobis distance from the examples at like progress, over their own 90 % quantile."""
+    local = near_knots(examples.stage, RIDGE_WIDTH) * examples.weight[:, None]
+    distances = np.empty((len(cases.stage), KNOTS))
+    for knot, weight in enumerate((local / local.sum(axis=0)).T):
+        centre = weight @ examples.features[:, columns]
+        known, new = (each.features[:, columns] - centre for each in (examples, cases))
+        precision = np.linalg.inv((known.T * weight) @ known + NOVELTY_FLOOR**2 * np.eye(len(columns)))
+        own = ((known @ precision) * known).sum(axis=1)
+        usual = np.quantile(own, 0.9, weights=weight, method="inverted_cdf")
+        distances[:, knot] = ((new @ precision) * new).sum(axis=1) / max(usual, len(columns))
+    return np.asarray((distances * between_knots(cases.stage)).sum(axis=1))

@@ -64,7 +64,8 @@ def governing_rows(forecasts: Forecasts) -> Floats:
     """For each unit, in order of name, the path that is in most danger."""
     table = forecasts.table
     order = table[["unit"]].assign(
-        rank=table["status"].map(STATUS_RANK),
+        # A point that shows nothing must not hide one that moves.
+        rank=table["status"].map(STATUS_RANK) + 0.5 * (table["calibration"] == "age_prior"),
         cautious=forecasts.quantiles[:, P05],
         median=forecasts.quantiles[:, P50],
     )

@@ -100,3 +100,4 @@ class Verdict:
     candidates: Floats | None  # snapshot × candidate × the reported quantiles of the ratio
     calibration: str
     evidence_units: int
+    novelty: Floats | None = None  # how far each snapshot lies from those learnt from; those are mostly below 1

@@ -60,13 +60,22 @@ def spread_of(
     return np.asarray((1 + 1 / units) * factor.mean() * shape(new_discord, new_stage) + 1e-4)
 
 
-def ratio_quantiles(centre: Floats, spread: Floats, units: int, levels: Floats) -> Floats:
-    """Quantiles of remaining life over age, from Student's t on the target's scale.
+def caution_for(failed_share: float) -> float:
+    """The power of 1 / life by which outcomes are weighted. It leaves a narrow interval as it is, and moves a wide one.
 
-    A miss counts as a share of the unit's life, so each outcome is weighted by 1 / life. That leaves a narrow
-    interval as it is, and moves a wide one to the cautious side.
+    A miss counts as a share of the unit's life, which calls for 1. But while most units still run, those that have
+    failed are the short-lived ones, and the lives drawn for the others follow them, so the power falls below 0.
     """
-    centre = np.maximum(centre, np.log(CUSHION) - spread)  # the unit is still running
+    return float(np.clip(3 * failed_share - 1, -0.5, 1))
+
+
+def ratio_quantiles(centre: Floats, spread: Floats, units: int, caution: float, levels: Floats) -> Floats:
+    """Quantiles of remaining life over age, from Student's t on the target's scale."""
+    centre = np.maximum(centre, np.log(CUSHION) - spread)
     target = centre[:, None] + spread[:, None] * SCORES
-    density = student(SCORES, min(units + 1, MOST_FREEDOM)) / (1 + as_ratio(target))
-    return as_ratio(quantiles_on(target, cumulative(target, density), levels))
+    # Leaning to long lives must not lift the far tail, which Student's t leaves heavy.
+    leaning = 1 + as_ratio(np.minimum(target, (centre + 3 * spread)[:, None]) if caution < 0 else target)
+    density = student(SCORES, min(units + 1, MOST_FREEDOM)) * leaning**-caution
+    ratio = np.exp(np.minimum(quantiles_on(target, cumulative(target, density), levels), 50)) - CUSHION
+    # The unit is still running, so what falls below zero is pressed smoothly up to it.
+    return np.asarray((ratio + np.hypot(ratio, CUSHION * np.minimum(spread, 0.5)[:, None] / 2)) / 2)

@@ -91,6 +91,8 @@ class Kind:
     laws: Sequence[Law] = STANDARD_LAWS
     problem: Callable[[Fleet], Problem] = standard_problem
     problem_needs: tuple[str, ...] = ("indicators", "events", "units")
+    # For `model_fits`, where readings past the limit are sound. Row for row with `fleet.paths`.
+    fitted_paths: Callable[[Fleet], Paths] | None = None
     # The kind's last word on the engine's forecasts: its own statuses, or lives that come from physics alone.
     amend: "Callable[[Fleet, Forecasts], Forecasts] | None" = None
     amend_needs: tuple[str, ...] = ()

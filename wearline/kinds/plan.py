@@ -11,11 +11,17 @@ from wearline.engine.fits import fit_paths, select_models
 from wearline.engine.outlook import outlook_tables
 from wearline.engine.use_condition import USE_CONDITION_LIFE, use_condition_life
 from wearline.kinds.kind import Fleet, Kind, Stage
+from wearline.life import stages as life
 from wearline.tables import forecasts as tables
 
 
 def _cycles(fleet: Fleet) -> dict[str, pd.DataFrame]:
     return {"cycles": fleet.problem.on_calendar(fleet.paths.table[tables.CYCLES.names], "start")}
+
+
+def _fits(fleet: Fleet) -> dict[str, pd.DataFrame]:
+    paths = fleet.kind.fitted_paths(fleet) if fleet.kind.fitted_paths else fleet.paths
+    return {"model_fits": fit_paths(fleet.problem, paths)}
 
 
 def _forecast(fleet: Fleet) -> dict[str, pd.DataFrame]:
@@ -35,7 +41,7 @@ def _engine_stages(kind: Kind) -> tuple[Stage, ...]:
     )
     return (
         Stage((tables.CYCLES,), (), _cycles, True),
-        Stage((tables.MODEL_FITS,), ("cycles",), lambda f: {"model_fits": fit_paths(f.problem, f.paths)}, True),
+        Stage((tables.MODEL_FITS,), ("cycles",), _fits, True),
         Stage(
             (tables.MODEL_SELECTION,), ("model_fits",), lambda f: {"model_selection": select_models(f["model_fits"])}
         ),
@@ -58,7 +64,7 @@ def _engine_stages(kind: Kind) -> tuple[Stage, ...]:
 def stages_of(kind: Kind) -> list[Stage]:
     stages = [
         replace(stage, needs=tuple(dict.fromkeys(stage.needs + kind.problem_needs))) if stage.uses_problem else stage
-        for stage in (*kind.stages, *_engine_stages(kind))
+        for stage in (*kind.stages, *_engine_stages(kind), *life.STAGES)
     ]
     maker = {table.name: index for index, stage in enumerate(stages) for table in stage.makes}
     supplied = {source.name for source in kind.inputs}

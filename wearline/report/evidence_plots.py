@@ -20,6 +20,8 @@ def backtest_plots(fleet: Fleet) -> Iterator[Plot]:
     cases = fleet["backtest_forecasts"]
     if not len(cases):
         return
+    indicator = str(cases["indicator"].iloc[0])
+    clock = clock_label(fleet, indicator, fleet["rul_forecasts"]["time_unit"].iloc[0])
     truth = cases["true_rul"].to_numpy(float)
     low, middle, high = (cases[name].fillna(np.inf).to_numpy(float) for name in ("rul_p05", "rul_p50", "rul_p95"))
 
@@ -38,7 +40,7 @@ def backtest_plots(fleet: Fleet) -> Iterator[Plot]:
         right.vlines(truth[::step], low[::step].clip(0, edge), high[::step].clip(0, edge), colours, alpha=0.35, lw=1)
         right.scatter(truth[::step], middle[::step].clip(0, edge), 6, colours)
         right.plot([0, truth.max()], [0, truth.max()], color=GREY, linewidth=0.8, linestyle="--")
-        right.set(xlabel=f"true remaining life ({clock_label(fleet)})", ylabel=f"forecast ({clock_label(fleet)})")
+        right.set(xlabel=f"true remaining life ({clock})", ylabel=f"forecast ({clock})")
         right.locator_params(nbins=4)
 
     caption = "Forecasts replayed from earlier times. Red intervals came too late, and orange ones too early."
@@ -59,7 +61,7 @@ def planning_plots(fleet: Fleet) -> Iterator[Plot]:
         time = periods["starts_at"].iloc[0] + pd.to_timedelta(ends, "D") if fleet.dated else ends
         axes.fill_between(time, low, high, color=BLUE, alpha=0.2, linewidth=0, label="90 % interval")
         axes.plot(time, expected, "o-", color=BLUE, markersize=3, label="expected")
-        axes.set(xlabel="date" if fleet.dated else f"time ahead ({clock_label(fleet)})", ylabel="units needing work")
+        axes.set(xlabel="date" if fleet.dated else f"time ahead ({fleet.time_unit})", ylabel="units needing work")
         axes.locator_params(axis="y", integer=True)
         axes.legend()
 

@@ -17,7 +17,12 @@ THIN_EVIDENCE = {
     "model_only": "rest on the laws alone, which nothing in this fleet has tested yet",
     "age_prior": "rest on age alone, because their readings show no trend",
     "life_distribution": "rest on age alone, because they have too few readings",
+    "near_failures": "rest on cycles that came near the limit, since too few have reached it",
+    "stated_spreads": "rest on the spreads stated in the configuration",
+    "load_variation": "leave out the scatter of material and flaw, since no key has a distribution",
+    "fixed_inputs": "leave out the scatter of material and flaw, since no key has a distribution",
 }
+ENGINE_EVIDENCE = ("failures", "few_failures", "near_failures", "lower_levels", "model_only")
 STATUS_WORDS = {
     "ok": "with a forecast",
     "limit_reached": "at the limit",
@@ -37,7 +42,7 @@ def status_sentence(forecasts: pd.DataFrame) -> str:
 def cautions(forecasts: pd.DataFrame, backtests: pd.DataFrame) -> list[str]:
     counts = forecasts["calibration"].value_counts()
     found = [
-        f"Little evidence: the intervals of {counted(counts[name], 'unit')} {words}."
+        f"Little evidence for {counted(counts[name], 'unit')}: the intervals {words}."
         for name, words in THIN_EVIDENCE.items()
         if name in counts
     ]
@@ -66,7 +71,9 @@ def selection_sentences(models: pd.DataFrame, weights: pd.DataFrame, backtests: 
     if models["selected"].max() > 0:
         best: Any = models.loc[models["selected"].idxmax()]
         found.append(f"The {best['model']} law has the best AICc on {percent(best['selected'])} of the paths.")
-    if len(weights):
+    if len(weights) and not (weights["calibration"].isin(ENGINE_EVIDENCE)).any():
+        found = [f"The forecast comes from the configured model, {listed(list(weights['model'].unique()))}."]
+    elif len(weights):
         leaders = models[models["weight"] > 0].head(2)
         named = listed([f"{name} ({percent(share)})" for name, share in leaders[["model", "weight"]].to_numpy()])
         units = int(weights["evidence_units"].max())
@@ -89,15 +96,15 @@ def change_sentences(old: pd.DataFrame, new: pd.DataFrame) -> list[str]:
     notable = moved["shift"].abs() > NOTABLE_SHIFT * moved["rul_p50_old"]
     sooner = moved[notable & (moved["change"] == "sooner")]
     reached = (moved["status_new"] == "limit_reached") & (moved["status_old"] != "limit_reached")
+    units = dict(zip(new["unit"], new["time_unit"], strict=True))
     groups = {
         "reached the limit": moved.loc[reached, "unit"],
-        "now due sooner": sooner["unit"]
-        + [f" (by {number(-by)} {new['time_unit'].iloc[0]})" for by in sooner["shift"]],
+        "now due sooner": [f"{unit} (by {number(-by)} {units[unit]})" for unit, by in sooner[["unit", "shift"]].values],
         "now due later": moved.loc[notable & (moved["change"] == "later"), "unit"][::-1],
         "began a new cycle": moved.loc[moved["change"] == "new_cycle", "unit"],
         "changed status": moved.loc[(moved["change"] == "status") & ~reached, "unit"],
         "added": moved.loc[moved["change"] == "added", "unit"],
         "removed": moved.loc[moved["change"] == "removed", "unit"],
     }
-    found = [f"{len(units):,} {what}: {listed(list(units), 3)}." for what, units in groups.items() if len(units)]
+    found = [f"{len(names):,} {what}: {listed(list(names), 3)}." for what, names in groups.items() if len(names)]
     return found or ["No forecast moved by more than a tenth."]

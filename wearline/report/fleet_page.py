@@ -7,6 +7,7 @@ from typing import Any
 
 from wearline.clock import describe_time
 from wearline.kinds.kind import Fleet
+from wearline.life.stages import plots as life_plots
 from wearline.report import findings
 from wearline.report.evidence_plots import backtest_plots, planning_plots
 from wearline.report.figures import Plot, data_address
@@ -34,7 +35,7 @@ def fleet_page(fleet: Fleet, version: str, warn: Callable[[str], None]) -> str:
         unlisted=max(len(forecasts) - MOST_LISTED, 0),
         selection=findings.selection_sentences(models, weights, backtests),
         models=models.to_dict("records"),
-        fleet_figures=figures(lambda each: [paths_plot(each)], planning_plots),
+        fleet_figures=figures(lambda each: [paths_plot(each)], planning_plots, life_plots),
         backtest_figures=figures(backtest_plots),
         kind_figures=figures(fleet.kind.plots),
         data=_as_script(unit_data(fleet)),

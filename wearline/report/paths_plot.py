@@ -58,7 +58,11 @@ def paths_plot(fleet: Fleet) -> Plot:
         bottom.hlines(places, low, np.fmin(high, edge), color=BLUE, linewidth=5, alpha=0.45)
         bottom.plot(middle, places, "|", color="black")
         bottom.set_yticks(places, [name[:24] for name in urgent["unit"]], fontsize="x-small")
-        bottom.set(xlim=(0, edge), ylim=(len(urgent) - 0.3, -0.7), xlabel=f"age ({clock_label(fleet)})")
+        bottom.set(
+            xlim=(0, edge),
+            ylim=(len(urgent) - 0.3, -0.7),
+            xlabel=f"age ({clock_label(fleet, indicator, ranked['time_unit'].iloc[0])})",
+        )
 
     sample = "" if len(shown) == len(ranked) else f" {len(shown)} of {counted(len(ranked), 'unit')} are drawn."
     caption = "Each unit's current cycle. Below, for those nearest failure: the 90 % interval and median of the end."

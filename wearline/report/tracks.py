@@ -13,12 +13,12 @@ from wearline.kinds.kind import Fleet
 from wearline.tables.forecasts import PATH_KEY
 
 SERIES = list(PATH_KEY[:3])
-CURVE_POINTS = 20
+CURVE_POINTS, MOST_EVENTS = 20, 20
 
 
 @dataclass(frozen=True)
 class Track:
-    """Times are on the engine's clock, which may be running hours on a dated fleet."""
+    """Times are on the forecast's clock, which may be running hours on a dated fleet."""
 
     time: Floats
     value: Floats
@@ -27,11 +27,13 @@ class Track:
     law: str
     curve_time: Floats
     curve: Floats
+    events: list[tuple[float, str]]
 
 
 def by_urgency(forecasts: pd.DataFrame) -> pd.DataFrame:
     """Running units by their cautious date or life, then those at their limit, then the rest."""
-    rank = np.select([forecasts["status"] == "limit_reached", forecasts["rul_p05"].isna()], [1, 2], 0)
+    unknown = forecasts["rul_p05"].isna() | (forecasts["calibration"] == "age_prior")
+    rank = np.select([forecasts["status"] == "limit_reached", unknown], [1, 2], 0)
     ranked = forecasts.astype({"unit": "str"}).assign(rank=rank).sort_values(["rank", "due_p05", "rul_p05", "unit"])
     return ranked.drop(columns="rank").reset_index(drop=True)
 
@@ -44,13 +46,17 @@ def tracks_of(fleet: Fleet, forecasts: pd.DataFrame, points: int) -> Iterator[Tr
     fits = fleet["model_fits"].loc[fleet["model_selection"]["selected"].to_numpy(bool)].astype(as_text)
     fits = fits.merge(paths[[*PATH_KEY, "first", "stop"]], on=list(PATH_KEY)).rename(columns={"first": "fit_first"})
     rows = (
-        forecasts[[*PATH_KEY, "age", "status"]]
+        forecasts[[*PATH_KEY, "age", "status", "time_unit"]]
         .astype(as_text)
         .join(spans, on=SERIES)
         .merge(fits, how="left", on=list(PATH_KEY))
     )
     time, value = (fleet.problem.indicators[name].to_numpy(float) for name in ("time", "value"))
     laws = {law.name: law for law in fleet.problem.laws}
+    logged: dict[str, list[tuple[float, str]]] = {}
+    log = fleet.problem.events[fleet.problem.events["unit"].isin(rows["unit"])].groupby("unit").tail(MOST_EVENTS)
+    for unit, when, what in log[["unit", "time", "event"]].to_numpy():
+        logged.setdefault(unit, []).append((when, what))
     shares = np.linspace(0, 1, max(points, CURVE_POINTS))
     along = np.linspace(0, 1, CURVE_POINTS)
     row: Any
@@ -67,16 +73,24 @@ def tracks_of(fleet: Fleet, forecasts: pd.DataFrame, points: int) -> Iterator[Tr
             with np.errstate(all="ignore"):
                 curve = laws[row.model].curve(json.loads(row.parameters), curve_time - row.start)
             curve_time, curve = curve_time[np.isfinite(curve)], curve[np.isfinite(curve)]
-        # A kind may have the engine count in its own way, as equivalent cycles do. The forecast starts where it ends.
-        start = row.start if np.isnan(row.age) or row.status == "retired" else max(time[shown[-1]], row.start) - row.age
-        yield Track(time[shown], value[shown], count, start, row.model if len(curve) else "", curve_time, curve)
+        # A kind may state lives on another clock than its indicator's, such as distance. The track is put on that one.
+        lived, stretch = max(time[shown[-1]] - row.start, 0), 1.0
+        if row.time_unit != fleet.time_unit and row.indicator not in fleet.problem.time_units and lived and row.age:
+            stretch = row.age / lived
+        origin = 0.0 if stretch == 1 else row.start
+        start = row.start - origin
+        if np.isfinite(row.age) and row.status != "retired":
+            start += lived * stretch - row.age  # the forecast goes on from the last reading
+        events = [((when - origin) * stretch, what) for when, what in logged.get(row.unit, ())]
+        law = row.model if len(curve) else ""
+        times = [(each - origin) * stretch for each in (time[shown], curve_time)]
+        yield Track(times[0], value[shown], count, start, law, times[1], curve, events)
 
 
 def value_label(fleet: Fleet, indicator: str) -> str:
-    unit = fleet.kind.indicator_units.get(indicator, fleet.config.value_unit)
+    unit = fleet.kind.indicator_units.get(indicator, fleet.config.unit_of(indicator))
     return indicator.replace("_", " ") + (f" ({unit})" if unit else "")
 
 
-def clock_label(fleet: Fleet) -> str:
-    """The unit of the engine's clock."""
-    return next(iter(fleet.problem.time_units.values()), fleet.time_unit)
+def clock_label(fleet: Fleet, indicator: str, time_unit: str | None = None) -> str:
+    return fleet.problem.time_units.get(indicator, time_unit or fleet.time_unit)

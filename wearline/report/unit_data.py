@@ -9,11 +9,10 @@ import pandas as pd
 from wearline.arrays import Floats
 from wearline.clock import to_days
 from wearline.kinds.kind import Fleet
-from wearline.report.tracks import by_urgency, clock_label, tracks_of, value_label
+from wearline.report.tracks import by_urgency, tracks_of, value_label
 
 MOST_LISTED = 10_000
 ALL_POINTS, MOST_POINTS = 450_000, 500
-MOST_EVENTS = 20
 ALL_PAST_FORECASTS, MOST_PAST_VERSIONS = 60_000, 24
 WORDS = ["point", "indicator", "status", "reason", "model", "calibration", "time_unit"]
 NUMBERS = ["age", "level", "limit", "rul_p05", "rul_p50", "rul_p95", "next_inspection", "horizon"]
@@ -28,10 +27,6 @@ def unit_data(fleet: Fleet) -> dict[str, Any]:
     """By column. Words are indices into a list, and dates are days since 1970."""
     rows = listed_units(fleet["rul_forecasts"])
     words = {name: pd.factorize(rows[name].astype("str").fillna("")) for name in WORDS}
-    events = fleet.problem.events.astype({"unit": "str", "event": "str"}).groupby("unit").tail(MOST_EVENTS)
-    logged: dict[str, list[Any]] = {}
-    for unit, time, event in events.loc[events["unit"].isin(rows["unit"]), ["unit", "time", "event"]].to_numpy():
-        logged.setdefault(unit, []).append([time, event])
     tracks = [
         track
         and [
@@ -40,19 +35,18 @@ def unit_data(fleet: Fleet) -> dict[str, Any]:
             track.law,
             _packed(track.time, track.value),
             _packed(track.curve_time, track.curve),
+            track.events,
         ]
         for track in tracks_of(fleet, rows, min(MOST_POINTS, ALL_POINTS // max(len(rows), 1)))
     ]
     return {
         "dated": fleet.dated,
-        "clockIsDates": fleet.problem.dated and not fleet.problem.time_units,
-        "clock": clock_label(fleet),
+        "clocks": dict(fleet.problem.time_units),
         "labels": {name: value_label(fleet, name) for name in words["indicator"][1]},
         "unit": list(rows["unit"]),
         "words": {name: [list(texts), codes.tolist()] for name, (codes, texts) in words.items()},
         "numbers": {name: _rounded(rows[name]) for name in NUMBERS}
         | {name: _rounded(np.floor(to_days(rows[name])), 8) for name in DATES if fleet.dated},
-        "events": [logged.get(unit, 0) for unit in rows["unit"]],
         "tracks": tracks,
     }
 

@@ -38,16 +38,20 @@ _HISTORY = (*_forecast("fleet", "unit", "cycle", "version", "status", "time", "t
 _WHEN = tuple(FORECAST_VERSIONS[name] for name in ("as_of", "as_of_timestamp", "created_at", "is_backfill"))
 _ROWS = tuple(column for column in SOURCE_FILES.columns if column.name.startswith("rows_"))
 _SCORED = (*_forecast("fleet", "unit", "cycle", "version", "age", "calibration", "rul_p05", "rul_p50", "rul_p95"),)
+# Units at their limit come first, and those whose flat signal gives no more than a guess from age come last.
+_URGENCY = (
+    "CASE WHEN status = 'limit_reached' THEN 0 WHEN calibration = 'age_prior' OR rul_p05 IS NULL THEN 2 ELSE 1 END"
+)
 
 VIEWS = (
     View(
         "maintenance_queue",
         "One row for each unit in service, the most urgent first: by cautious date, or by cautious remaining life.",
         (_count("priority", "The unit's place in its fleet's queue, from 1."), *_QUEUE),
-        f"""SELECT row_number() OVER (PARTITION BY fleet ORDER BY status <> 'limit_reached', due_p05, rul_p05, unit)
+        f"""SELECT row_number() OVER (PARTITION BY fleet ORDER BY {_URGENCY}, due_p05, rul_p05, unit)
                 AS priority, {_listed(_QUEUE, "f")}
             FROM latest_rul_forecasts f WHERE status <> 'retired'
-            ORDER BY status <> 'limit_reached', due_p05, priority, fleet""",
+            ORDER BY {_URGENCY}, due_p05, priority, fleet""",
     ),
     View(
         "forecast_history",

@@ -1,5 +1,5 @@
 // The table of units: searched and sorted whole, shown a page at a time.
-const PAGE = 12, lifeUnit = units[0]?.time_unit ?? "";
+const PAGE = 12, lifeUnits = data.words.time_unit[0], lifeUnit = lifeUnits.length === 1 ? ` (${lifeUnits[0]})` : "";
 const life = (value, row) => (value !== null ? number(value) : row.calibration ? "beyond" : "");
 const known = (format) => (value) => (value === null ? "" : format(value));
 const spaced = (text) => text.replaceAll("_", " ");
@@ -8,9 +8,10 @@ const columns = [
   data.words.point[0].some(Boolean) && ["point", "Point", "wide", String],
   ["status", "Status", "", spaced],
   data.dated && ["due_p05", "Cautious date", "", known(day)],
-  ["rul_p05", `Cautious (${lifeUnit})`, data.dated ? "number wide" : "number", life],
-  ["rul_p50", `Median (${lifeUnit})`, "number", life],
-  ["rul_p95", `Hopeful (${lifeUnit})`, "number wide", life],
+  ["rul_p05", `Cautious${lifeUnit}`, data.dated ? "number wide" : "number", life],
+  ["rul_p50", `Median${lifeUnit}`, "number", life],
+  ["rul_p95", `Hopeful${lifeUnit}`, "number wide", life],
+  !lifeUnit && ["time_unit", "In", "", String],
   ["interval", "Life left", "drawn wide"],
   ["level", "Level", "number wide", known((value) => number(value, 4))],
   ["calibration", "Evidence", "wide", spaced],

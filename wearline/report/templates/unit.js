@@ -29,15 +29,16 @@ function outlook(row) {
 function drawTrack(row) {
   element("track-caption").textContent = "There are no readings.";
   if (!data.tracks[row.index]) return;
-  const [count, start, law, packedReadings, packedCurve] = data.tracks[row.index];
-  const readings = unpacked(packedReadings), curve = unpacked(packedCurve), events = data.events[row.index] || [];
+  const [count, start, law, packedReadings, packedCurve, events] = data.tracks[row.index];
+  const readings = unpacked(packedReadings), curve = unpacked(packedCurve);
   const now = start + row.age, isRunning = row.rul_p05 !== null && row.status !== "limit_reached";
   const farthest = Math.max(3 * (now - readings[0][0]), 1.5 * row.rul_p05);
   const ahead = isRunning ? Math.min(row.rul_p95 ?? Infinity, farthest) : 0;
   const times = range([readings[0][0], readings.at(-1)[0], now + ahead, ...events.map(([time]) => time)]);
   const values = range([...readings.map(([, value]) => value), row.limit]);
-  const xLabel = data.clockIsDates ? "date" : `time (${data.clock})`;
-  const { add, x, y, line } = chart(element("track"), times, values, xLabel, data.labels[row.indicator], data.clockIsDates);
+  const clock = data.clocks[row.indicator] ?? row.time_unit, isDated = data.dated && clock === "days";
+  const xLabel = isDated ? "date" : `time (${clock})`;
+  const { add, x, y, line } = chart(element("track"), times, values, xLabel, data.labels[row.indicator], isDated);
   if (isRunning) {
     const [soon, middle, late] = [row.rul_p05, row.rul_p50, row.rul_p95].map((life) => x(now + (life ?? Infinity)));
     const end = y(row.limit ?? row.level);
@@ -71,7 +72,7 @@ function drawMoves(row) {
   if (!all.length) return;
   const ends = range(all.flatMap(([age, ...lives]) => [age, ...lives.map((life) => life === null ? null : age + life)]));
   const ages = range([...all.map(([age]) => age), 0.7 * row.age]);
-  const { add, x, y, line } = chart(element("moves"), ages, ends, `age at the forecast (${data.clock})`, `age at end of life (${data.clock})`);
+  const { add, x, y, line } = chart(element("moves"), ages, ends, `age at the forecast (${row.time_unit})`, `age at end of life (${row.time_unit})`);
   for (const each of all) {
     const [age, soon, middle, late] = each, colour = each === own[0] ? VERMILION : BLUE;
     line([[age, age + soon], [age, age + (late ?? Infinity)]], { stroke: colour, "stroke-width": 6, opacity: 0.45 });
