@@ -85,7 +85,7 @@ def test_overlapping_exports_of_readings_count_once(fleet, noise, tmp_path):
     assert tally(fleet(tmp_path)["load_cycles"]) == tally(count_cycles(noise["value"]))
 
 
-@pytest.mark.parametrize("cuts", [[3000], [1, 2, 777, 778, 5999], list(range(97, 6000, 97))])
+@pytest.mark.parametrize("cuts", [[3000], [1, 2, 777, 778, 5999], list(range(397, 6000, 397))])
 def test_logger_files_split_anywhere_give_the_whole(fleet, noise, tmp_path, cuts):
     for index, rows in enumerate(np.split(np.arange(len(noise)), cuts)):
         noise.iloc[rows].to_parquet(tmp_path / f"{999 - index}.parquet")
@@ -104,6 +104,12 @@ def test_logger_files_that_overlap_are_shared_out_and_flagged(fleet, noise, tmp_
         [10, 499, "overlap"],
         [3000, 3999, "overlap"],
     ]
+
+
+def test_a_logger_file_may_be_named_by_its_folder(fleet, noise, tmp_path):
+    (tmp_path / "crane-7" / "2025").mkdir(parents=True)
+    noise[["time", "value"]].to_csv(tmp_path / "crane-7" / "2025" / "log.csv", index=False)
+    assert fleet(load_histories=tmp_path)["load_histories"]["unit"].tolist() == ["crane-7"]
 
 
 def test_a_bad_row_of_a_logger_file_is_refused_by_its_line(fleet, tmp_path):

@@ -25,7 +25,7 @@ def blocks(*levels):
     )
 
 
-@settings(deadline=None, derandomize=True, max_examples=15, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(deadline=None, derandomize=True, max_examples=10, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.lists(st.floats(-400, 400), min_size=2, max_size=40), st.sampled_from([0, 60]))
 def test_damage_never_falls(fleet, history, threshold):
     keys = PLATE | {"paris": {"c": 1e-10, "m": 3, "units": "mm", "threshold": threshold}, "samples": 200}

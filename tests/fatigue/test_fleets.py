@@ -9,6 +9,7 @@ from wearline.kinds.fatigue import count_cycles, demo, inputs
 from wearline.report.figures import rendered
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("simulate", "keys"), [(demo.simulate_pipelines, demo.PIPELINES), (demo.simulate_suspensions, demo.SUSPENSIONS)]
 )

@@ -183,6 +183,20 @@ def test_what_an_inspection_can_say(fleet):
         row(0, **SCATTERED)
 
 
+def test_an_inspected_point_bears_its_units_loads(fleet, wave):
+    looks = inspected([50, 100], [0.5, 0.2], point="weld")
+    row = fleet(wave([8.0] * 100), inspections=looks, samples=200, **SCATTERED)["rul_forecasts"].iloc[0]
+    assert [row["point"], row["calibration"]] == ["weld", "inspections"]
+    assert "an earlier inspection found a deeper crack" in row["reason"]
+
+
+def test_a_crack_that_may_never_grow_keeps_its_cautious_life(fleet, wave):
+    keys = SCATTERED | {"paris": SCATTERED["paris"] | {"threshold": 130}, "samples": 200}
+    row = fleet(wave([8.0] * 100), **keys)["rul_forecasts"].iloc[0]
+    assert 50_000 < row["rul_p05"] < 166_357
+    assert row["beyond_horizon_probability"] > 0.5
+
+
 def test_what_if(fleet, wave):
     futures = {
         "lower": {"load_factor": 0.8},

@@ -30,6 +30,7 @@ from wearline.kinds.fatigue.plots import plots
 from wearline.kinds.fatigue.rainflow import RainflowCounter, count_cycles
 from wearline.kinds.fatigue.units import NEEDS
 from wearline.kinds.kind import Kind, Stage
+from wearline.laws import STANDARD_LAWS
 from wearline.tables.forecasts import INDICATORS
 
 __all__ = [
@@ -59,6 +60,8 @@ KIND = Kind(
     ),
     problem=publishing.problem,
     problem_needs=("indicators", "events", "units", "fatigue_lives"),
+    # Damage adds up with the load, so only the steadiest laws describe it.
+    laws=tuple(law for law in STANDARD_LAWS if law.name in ("linear", "power")),
     amend=publishing.amend,
     backtest=replay_models,
     backtest_needs=(*NEEDS, "fatigue_damage"),

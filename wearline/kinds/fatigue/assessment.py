@@ -183,7 +183,7 @@ def _notes(run: Run, unit: Unit, setting: Setting, status: str) -> list[str]:
         notes.append("it is taken as new")
     if status == "ok" and run.calibration in ("fixed_inputs", "load_variation"):
         notes.append("no key has a distribution, so the interval leaves out the scatter of material and flaw")
-    if borrowed := borrowed_keys(setting.part, config):
+    if borrowed := borrowed_keys(setting.part, config, run.model.phase == "propagation"):
         notes.append(f"from the preset: {', '.join(borrowed)}")
     return notes
 

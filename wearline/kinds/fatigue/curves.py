@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wearline.arrays import Floats
-from wearline.engine.forecasts import P95
+from wearline.engine.forecasts import P95, REPORTED
 from wearline.fracture import median_of
 from wearline.kinds.fatigue.draws import Draws, quantiles
 from wearline.kinds.fatigue.fitting import FREE_M_DEPTHS, fit_to_load_sums
@@ -19,8 +19,7 @@ from wearline.kinds.fatigue.units import Life
 from wearline.kinds.fatigue.updating import Inspections
 
 MINER_FRACTION, CUBED_RANGES = "miner_fraction", "cubed_range_sum"
-STEPS_AHEAD = 24
-MOST_SHARE = 1e9  # a part that failed when new has used an endless share of its life
+STEPS_AHEAD = 20
 
 
 def damage_curve(run: Run, lives: Floats | None, risk: float) -> dict[str, Any]:
@@ -29,7 +28,9 @@ def damage_curve(run: Run, lives: Floats | None, risk: float) -> dict[str, Any]:
     times, cycles, used = history.edges, history.cycles, run.used
     is_sound = lives is not None and not run.is_spent
     if lives is not None and is_sound and (finite := lives[: P95 + 1][np.isfinite(lives[: P95 + 1])]).any():
-        spans = np.linspace(0, 1.05 * finite.max(), STEPS_AHEAD + 1)[1:]
+        # Damage turns sharply upwards at the end, so the steps include where each drawn quantile gets there.
+        ends = np.outer(lives[REPORTED], [0.9, 0.97, 1]).ravel()
+        spans = np.union1d(np.linspace(0, 1.05 * finite.max(), STEPS_AHEAD + 1), ends[np.isfinite(ends)])[1:]
         ahead = model.ahead(used[:, -1:], model.setting.future, spans)
         used = np.hstack([used, np.broadcast_to(ahead, (len(used), len(spans)))])
         times = np.append(times, times[-1] + spans)
@@ -44,7 +45,7 @@ def damage_curve(run: Run, lives: Floats | None, risk: float) -> dict[str, Any]:
         "time": times,
         "is_forecast": np.arange(len(times)) >= len(history.edges),
         "cycles": cycles,
-        "miner_fraction": np.minimum(quantiles(used[rows], [0.5])[0], MOST_SHARE),
+        "miner_fraction": quantiles(used[rows], [0.5])[0],
         "damage_p05": low,
         "damage_p50": median,
         "damage_p95": high,

@@ -51,11 +51,12 @@ def simulate_pipelines(units: int = 8, days: int = 1500, seed: int = 0) -> dict[
     rng, tables = np.random.default_rng(seed), dict[str, list[pd.DataFrame]]()
     for number in range(1, units + 1):
         unit, age = f"spool-{number:02d}", int(rng.uniform(0.6, 1) * days)
-        start, peak, thickness = END - pd.Timedelta(days=age), rng.uniform(80, 100), (10.0, 10.0, 11.0)[number % 3]
+        start, peak, thickness = END - pd.Timedelta(days=age), rng.uniform(90, 110), (10.0, 10.0, 11.0)[number % 3]
         time, pressure = pressure_history(2 * age, peak, 0.5, seed=int(rng.integers(2**31)))
         growth = Growth(Geometry(type="pipe"), 3.0, rng.lognormal(np.log(0.3), 0.3), thickness)
-        cubes = hoop_stress(pressure[1::2] / 10, 250, thickness) ** 3
-        exposure = rng.lognormal(np.log(1.5e-11), 0.3) * np.append(0, np.cumsum(cubes))
+        pressure[::2] = 0.6 * peak * rng.random(2 * age + 1) ** 4  # some stops leave pressure in the line
+        ranges, _, counts, end = all_cycles(hoop_stress(pressure / 10, 250, thickness))
+        exposure = rng.lognormal(np.log(1.5e-11), 0.3) * np.bincount(end, counts * ranges**3, len(time)).cumsum()[::2]
         whole = float(growth.integral(3.0))
         life = np.interp(whole, exposure, time[::2]) if exposure[-1] > whole else age * whole / exposure[-1]
         logged = (time <= life) & ~((number % 4 == 0) & (np.abs(time - 0.4 * age) < 45))
@@ -82,11 +83,11 @@ def simulate_suspensions(units: int = 12, months: int = 30, seed: int = 0) -> di
     for number in range(1, units + 1):
         unit, km_a_day = f"van-{number:02d}", round(rng.uniform(90, 150))
         road = random_road("C", 2000, seed=int(rng.integers(2**31))) * rng.uniform(1.25, 1.6)
-        ranges, _, counts, _ = all_cycles(HalfCar().travel(road)[1][:, 0])
-        ranges, _, counts = classed(2 * np.ceil(ranges / 2 - 0.5), np.zeros(len(ranges)), counts)
-        ranges, counts = ranges[ranges > 0], counts[ranges > 0] / 2 * 30 * km_a_day
+        ranges, means, counts, _ = all_cycles(HalfCar().travel(road)[1][:, 0])
+        ranges, means, counts = classed(6 * (ranges // 6) + 3, 10 * (means / 10).round(), counts * 30 * km_a_day / 2)
         monthly = np.outer(rng.lognormal(-0.02, 0.2, 40 * months), counts).round()
-        cost = sn_damage(reversed_amplitude(2.5 * ranges / 2, 60.0, 900.0), 100.0, rng.lognormal(np.log(2e6), 0.35), 5)
+        amplitudes = reversed_amplitude(2.5 * ranges / 2, 60 + 2.5 * means, 900.0)
+        cost = sn_damage(amplitudes, 100.0, rng.lognormal(np.log(2e6), 0.35), 5)
         life = 30 * np.interp(1, np.append(0, np.cumsum(monthly @ cost)), np.arange(len(monthly) + 1))
         reports = min(months, int(life / 30))
         dates = start + pd.to_timedelta(np.repeat(30 * np.arange(1, reports + 1), len(ranges)), "D")
@@ -94,7 +95,7 @@ def simulate_suspensions(units: int = 12, months: int = 30, seed: int = 0) -> di
             "readings": {
                 "time": dates,
                 "load_range": np.tile(ranges, reports),
-                "load_mean": 0.0,
+                "load_mean": np.tile(means, reports),
                 "count": monthly[:reports].ravel().astype(int),
             },
             "units": {"in_service": [start], "km_per_time": km_a_day},

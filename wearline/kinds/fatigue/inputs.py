@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wearline.arrays import Floats, Ints, run_starts, sortable
+from wearline.arrays import Floats, Ints, constant_text, run_starts, sortable
 from wearline.errors import InputError
 from wearline.inputs import EVENTS_INPUT, FileContext, Input, Rule
 from wearline.inputs.declaration import units_input
@@ -104,17 +104,24 @@ def unbroken(time: Floats, longest_step: float) -> Ints:
 
 
 class HistoryReader:
-    """Counts a file of samples once, and keeps only its classed cycles and its residue, in the load's own unit."""
+    """Counts a file of samples once, and keeps only its classed cycles and its residue, in the load's own unit.
+
+    A file with no column for the unit takes the name of its folder.
+    """
 
     def settings(self, name: str, context: FileContext) -> object:
         return context.config.model_dump(mode="json", include={"timezone", "columns", "read", "max_gap", "load"})
 
     def read(self, path: Path, name: str, context: FileContext) -> tuple[pd.DataFrame, bool]:
+        folder = name.rpartition("/")[0].partition("/")[0]
         try:
-            result = read_file(path, SAMPLES, context.config, name)
+            result = read_file(path, replace(SAMPLES, derived=("unit",)) if folder else SAMPLES, context.config, name)
         except InputError as error:  # the caller names the file
             raise InputError(str(error).removeprefix(f"{name}: ")) from None
-        merged = merge_rows(with_origin(result.rows, name, 0), SAMPLES, context.config)
+        samples = (
+            result.rows if "unit" in result.rows else result.rows.assign(unit=constant_text(folder, len(result.rows)))
+        )
+        merged = merge_rows(with_origin(samples, name, 0), SAMPLES, context.config)
         refused = merged.refused.rename(columns={"reason": "problem"}).filter(
             ["unit", "time", "source_line", "problem"]
         )
@@ -132,6 +139,7 @@ class HistoryReader:
         stretches = pd.DataFrame(rows, columns=[*LOAD_HISTORIES.names, "source_line"])
         if len(refused):
             stretches = pd.concat([stretches, refused.astype({"unit": "str", "problem": "str"})], ignore_index=True)
+        stretches.attrs = {name: text for name, text in result.notes.items() if name == "warning"}
         return stretches, bool(result.dated)
 
 

@@ -232,7 +232,7 @@ class Paris(Model):
         return np.asarray(sums * self.c * self.scale**self.m / self.capacity)
 
     def used(self, history: History, start: Any = 0.0) -> Floats:
-        return np.asarray(np.maximum(super().used(history, start), self.born_failed))
+        return np.where(self.born_failed, 1.0, super().used(history, start))
 
     def end_under(self, loading: Loading) -> Any:
         if loading is self.setting.future or not self.law.toughness:

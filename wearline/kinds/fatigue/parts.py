@@ -150,8 +150,11 @@ def cautions_about(part: Part, config: FatigueConfig, model: str) -> list[str]:
     return found
 
 
-def borrowed_keys(part: Part, config: FatigueConfig) -> list[str]:
-    """The numbers that still are the preset's."""
+def borrowed_keys(part: Part, config: FatigueConfig, grows_a_crack: bool) -> list[str]:
+    """The numbers in use that still are the preset's."""
     keys = PRESETS[config.preset].keys if config.preset else {}
+    if not grows_a_crack:
+        unused = ("paris", "initial_crack_mm", *([] if config.load == "pressure" else ["thickness_mm"]))
+        keys = {name: value for name, value in keys.items() if name not in unused}
     same = [name for name, value in keys.items() if isinstance(value, float) and getattr(part, name) == value]
     return same + (["paris"] if part.paris and part.paris.c and part.paris.c == keys.get("paris", {}).get("c") else [])

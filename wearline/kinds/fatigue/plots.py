@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from wearline.arrays import Floats
 from wearline.clock import to_timestamps
 from wearline.engine.forecasts import LEVELS, P95
 from wearline.kinds.fatigue.config import AS_LOGGED
@@ -24,8 +26,8 @@ def plots(fleet: Fleet) -> Iterator[Plot]:
     if len(cycles := fleet["load_cycles"]):
         yield Plot(
             "Rainflow matrix",
-            "The fleet's cycles by range and mean. Damage goes with a high power of the range, so the bars show that "
-            "a few large cycles do most of it.",
+            "The fleet's cycles by range and mean. Damage goes with a high power of the range, and the bars show "
+            "which ranges do the most.",
             partial(_matrix, cycles),
         )
     lives = fleet["fatigue_lives"].dropna(subset="samples").astype({"unit": "str", "point": "str"})
@@ -44,10 +46,10 @@ def plots(fleet: Fleet) -> Iterator[Plot]:
             partial(_damage, damage[damage["model"] == models], urgent, fleet),
             (6.4, 2.3 * ((len(urgent) + 1) // 2) + 0.3),
         )
-    if len(forecast := urgent[(urgent["status"] == "ok")]):
+    if len(forecast := urgent[urgent["status"] == "ok"].head(2)):
         yield Plot(
             "Failure probability",
-            "The chance of failure within a time from the last reading, for the same parts under each future.",
+            "The chance of failure within a time from the last reading, for the most urgent parts under each future.",
             partial(_probability, lives, forecast, fleet.time_unit),
             (6.4, 2.3 * ((len(forecast) + 1) // 2) + 0.5),
         )
@@ -59,12 +61,21 @@ def _leading_models(lives: pd.DataFrame, parts: pd.DataFrame) -> dict[str, str]:
     return dict(rows.drop_duplicates("phase")[["phase", "model"]].to_numpy())
 
 
+def _bin_edges(values: Floats) -> Floats:
+    """Cycles that came in a few classes keep them."""
+    levels = np.unique(values[:100_000].round(3))
+    if not 1 < len(levels) <= MATRIX_BINS or not np.isin(values.round(3), levels).all():
+        margin = 0.5 + 1e-3 * np.abs(values).max()
+        return np.linspace(values.min() - margin, values.max() + margin, MATRIX_BINS + 1)
+    halves = np.diff(levels) / 2
+    return np.concatenate([levels[:1] - halves[0], levels[:-1] + halves, levels[-1:] + halves[-1]])
+
+
 def _matrix(cycles: pd.DataFrame, figure: "Figure") -> None:
     from matplotlib.colors import LogNorm
 
     ranges, means, counts = (cycles[name].to_numpy() for name in ("stress_range_mpa", "mean_stress_mpa", "count"))
-    limits = [(means.min() - 1, means.max() + 1), (0, 1.001 * ranges.max() or 1)]
-    cells, across, up = np.histogram2d(means, ranges, MATRIX_BINS, limits, weights=counts)
+    cells, across, up = np.histogram2d(means, ranges, (_bin_edges(means), _bin_edges(ranges)), weights=counts)
     matrix, bars = figure.subplots(1, 2, sharey=True, width_ratios=(3, 1))
     scale = LogNorm(min(cells[cells > 0].min(), cells.max() / 10), cells.max())
     mesh = matrix.pcolormesh(across, up, np.ma.masked_equal(cells.T, 0), norm=scale, cmap="viridis")
@@ -72,7 +83,7 @@ def _matrix(cycles: pd.DataFrame, figure: "Figure") -> None:
     figure.colorbar(mesh, ax=matrix, label="Cycles")
     cubes = np.histogram(ranges, up, weights=counts * ranges**3)[0]
     bars.barh(up[:-1], 100 * cubes / (cubes.sum() or 1), np.diff(up), align="edge", color=BLUE)
-    bars.set_xlabel("Share of Σ n·Δσ³ (%)")
+    bars.set_xlabel("Σ n·Δσ³ (%)")
 
 
 def _panels(figure: "Figure", parts: pd.DataFrame) -> Iterator[tuple[Any, Any]]:
@@ -83,6 +94,7 @@ def _panels(figure: "Figure", parts: pd.DataFrame) -> Iterator[tuple[Any, Any]]:
 
 
 def _damage(damage: pd.DataFrame, parts: pd.DataFrame, fleet: Fleet, figure: "Figure") -> None:
+    dates: Any = import_module("matplotlib.dates")
     for axes, part in _panels(figure, parts):
         rows = damage[(damage["unit"] == part.unit) & (damage["point"] == part.point)]
         rows = rows[rows["cycle"] == rows["cycle"].max()]
@@ -90,7 +102,8 @@ def _damage(damage: pd.DataFrame, parts: pd.DataFrame, fleet: Fleet, figure: "Fi
         # A date axis ends with the year 9999.
         if fleet.dated and len(time) and time[-1] < 1e6:
             time = to_timestamps(time).tz_localize(None).to_numpy()
-            axes.tick_params("x", labelsize="x-small")
+            axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=2, maxticks=5))
+            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         else:
             time = time - (part.time - part.age)
             axes.set_xlabel(f"Age ({fleet.time_unit})")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wearline.arrays import Floats
-from wearline.engine.forecasts import LEVELS, P50, Forecasts, probability_within
+from wearline.engine.forecasts import LEVELS, P05, P50, Forecasts, probability_within
 from wearline.engine.problem import Problem
 from wearline.kinds.fatigue.assessment import A_MODEL, ENDLESS, NO_MODEL
 from wearline.kinds.fatigue.config import AS_LOGGED
@@ -64,7 +64,8 @@ def amend(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
 def _with_lives(forecasts: Forecasts, which: Any, rows: pd.DataFrame, fleet: Fleet) -> Forecasts:
     quantiles, wanted = _quantiles(rows), fleet.config.rul_in
     ages = rows["age"].to_numpy(float)
-    horizon = fleet.config.horizon or _horizon(quantiles[:, P50] + ages, forecasts.table["horizon"].max())
+    typical = np.where(np.isinf(quantiles[:, P50]), quantiles[:, P05], quantiles[:, P50])
+    horizon = fleet.config.horizon or _horizon(typical + ages, forecasts.table["horizon"].max())
     rate = np.full(len(rows), np.nan) if wanted == "time" else rows[f"{wanted}_per_time"].to_numpy(float)
     is_converted, rate = rate > 0, np.where(rate > 0, rate, 1.0)
     unconverted = ("counted in time, for want of km_per_time; " + rows["reason"].fillna("")).str.removesuffix("; ")

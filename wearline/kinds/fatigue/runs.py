@@ -56,6 +56,8 @@ def inspections_in(life: Life, inspections: Inspections) -> Inspections:
 def setting_of(unit: Unit, part: Part, record: LoadRecord, life: Life, marks: Floats) -> Setting:
     """Raises `MissingKey` if the loads are unknown."""
     config, conversion = unit.config, conversion_of(part, unit.config)
+    if part.road and config.load != "travel":
+        raise ConfigError("a road gives suspension travel, so it needs load = 'travel'")
     # An overload that broke an earlier part is no part of the usual duty.
     start, end, ranges, means, _ = record.cycles
     if life.cycle > 1:

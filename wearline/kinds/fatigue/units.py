@@ -99,7 +99,9 @@ def _parts(
     records: dict[str, LoadRecord], inspected: dict[str, Inspections], config: FatigueConfig
 ) -> dict[str, tuple[LoadRecord, Inspections]]:
     """An inspected point with no loads of its own bears the unit's. An inspection of no point counts for all parts."""
-    points = sorted({*records, *config.parts, *filter(None, inspected)}) or [""]
+    named = set(filter(None, [*records, *config.parts, *inspected]))
+    keeps_unnamed = "" in records and ("" in inspected or not set(inspected) - set(records))
+    points = sorted(named | {""} if keeps_unnamed or not named else named)
     return {
         point: (records.get(point, records.get("", NO_RECORD)), inspected.get(point, inspected.get("", NO_INSPECTIONS)))
         for point in points

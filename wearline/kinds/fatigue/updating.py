@@ -77,11 +77,13 @@ def updated(setting: Setting, draws: Draws, inspections: Inspections) -> tuple[P
     if not depth:
         missed = expected > inspections.detection_limit[-1] * np.exp(MISFIT_SDS * DETECTION_LOG_SD)
         return model, used, ["the last inspection found no crack where the model expects one"] * int(missed)
+    deeper = inspections.depth - depth > MISFIT_SDS * np.hypot(inspections.sd, sd)
+    notes = ["an earlier inspection found a deeper crack: if it was repaired, add that to `events`"] * int(deeper.any())
     if abs(expected - depth) <= MISFIT_SDS * sd:
-        return model, used, []
+        return model, used, notes
     model, used = _restarted(setting, draws, history, edges[-1], np.maximum(depth + sd * draws.score("depth"), sd / 10))
     note = f"the settings cannot explain the last inspection ({depth:g} mm), so growth starts again from it"
-    return model, used, [note]
+    return model, used, [note, *notes]
 
 
 def _restarted(setting: Setting, draws: Draws, history: History, edge: int, depth: Floats) -> tuple[Paris, Floats]:
