@@ -60,8 +60,10 @@ def main() -> None:
         for role in ("parrot", "canary"):
             print(f"  {role}, scenario 1: {false_alarms(scenario_scores(1, role, devices, seed, with_healthy))}")
             for scenario in (2, 3):
-                found = delays(scenario_scores(scenario, role, devices, seed, with_healthy), SWITCH_MONTH[scenario, role])
-                print(f"  {role}, scenario {scenario}: {len(found)} of {devices} found, median delay {found.median():g} months")
+                found = delays(
+                    scenario_scores(scenario, role, devices, seed, with_healthy), SWITCH_MONTH[scenario, role]
+                )
+                print(f"  {role}, scenario {scenario}: {len(found)} found, median delay {found.median():g} months")
     print(f"Hourly wires, healthy: {false_alarms(wire_scores(devices, seed))}")
     found = delays(wire_scores(devices, seed, change_day=60, added_um_per_day=0.1), 60)
     print(f"Hourly wires, 0.1 µm a day faster: {len(found)} of {devices} found, median delay {found.median():.1f} days")

@@ -11,7 +11,7 @@ from wearline.report.figures import BLUE, GREY, VERMILION, Plot
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_PANELS, MOST_POINTS = 4, 1500
+MOST_PANELS, MOST_POINTS = 3, 1500
 
 
 def anomaly_plot(scores: pd.DataFrame, states: pd.DataFrame, dated: bool, time_unit: str) -> Plot | None:

@@ -1,5 +1,6 @@
 """Structures, tanks and pipelines that are watched through resistance probes and coupons."""
 
+from wearline.kinds.corrosion.alerts import corrosion_alerts
 from wearline.kinds.corrosion.anomalies import ANOMALY_STAGE
 from wearline.kinds.corrosion.config import CorrosionConfig
 from wearline.kinds.corrosion.demo import DEMOS
@@ -16,7 +17,7 @@ from wearline.kinds.corrosion.probes.conversion import (
     penetration_from_mass,
     resistance_at_20c,
 )
-from wearline.kinds.corrosion.probes.stage import METAL_LOSS_STAGE
+from wearline.kinds.corrosion.probes.stage import INDICATOR, METAL_LOSS_STAGE
 from wearline.kinds.corrosion.simulation.rates import corrosion_rate
 from wearline.kinds.corrosion.simulation.scenarios import scenario_life, simulate_climates, simulate_scenario
 from wearline.kinds.corrosion.simulation.structures import simulate_structures
@@ -38,6 +39,8 @@ KIND = Kind(
     amend=amend_forecasts,
     amend_needs=AMEND_NEEDS,
     plots=corrosion_plots,
+    alerts=corrosion_alerts,
+    indicator_units={INDICATOR: "µm"},
     demos=DEMOS,
 )
 

@@ -20,7 +20,8 @@ def _write(landing: Path, tables: dict[str, pd.DataFrame]) -> None:
 def _write_frames(landing: Path) -> None:
     tables = simulate_structures(years=12, parts=1, start="2014-01-01")
     grades = pd.DataFrame({"structure": ["frame-1", "frame-4"], "time": "2025-10-15", "grade": [2, 4]})
-    _write(landing, {"readings": tables["readings"], "units": tables["units"], "visual_inspections": grades})
+    del tables["truth"]
+    _write(landing, tables | {"visual_inspections": grades})
 
 
 def _write_wires(landing: Path) -> None:

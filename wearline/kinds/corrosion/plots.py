@@ -15,15 +15,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_UNITS, MOST_STRUCTURES, MOST_CANARIES = 4, 5, 6
+MOST_UNITS, MOST_STRUCTURES, MOST_CANARIES = 2, 5, 6
 QUANTILES = ["rul_p05", "rul_p50", "rul_p95"]
 
 
 def corrosion_plots(fleet: Fleet) -> Iterator[Plot]:
+    states, units = fleet["anomaly_states"], fleet["rul_forecasts"]
+    is_running = ~states["unit"].isin(units.loc[units["status"].isin(["limit_reached", "retired"]), "unit"])
     plots = (
         _structure_plot(fleet),
         _loss_plot(fleet),
-        anomaly_plot(fleet["anomaly_scores"], fleet["anomaly_states"], fleet.dated, fleet.time_unit),
+        anomaly_plot(
+            fleet["anomaly_scores"], states[is_running] if is_running.any() else states, fleet.dated, fleet.time_unit
+        ),
         _acceleration_plot(fleet),
     )
     return (plot for plot in plots if plot)
@@ -45,23 +49,20 @@ def _loss_plot(fleet: Fleet) -> Plot | None:
     scale, label = _span_unit(fleet, float(units["age"].max()))
 
     def draw(figure: "Figure") -> None:
-        columns = min(len(shown), 2)
-        panels = figure.subplots(-(-len(shown) // columns), columns, squeeze=False).ravel()
-        for axes, unit in zip(panels, shown, strict=False):
+        panels = figure.subplots(1, len(shown), squeeze=False)[0]
+        for axes, unit in zip(panels, shown, strict=True):
             own, fit = (
                 rows[(rows["unit"] == unit["unit"]) & (rows["point"] == unit["point"])] for rows in (rates, fits)
             )
             _draw_loss(axes, unit, own, fit.loc[fit["cycle"] == unit["cycle"], "b"].max(), scale)
             axes.set(xlabel=f"Age ({label})", ylabel="Metal loss (µm)")
-        for axes in panels[len(shown) :]:
-            axes.remove()
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
     caption = (
         "The units nearest their limits. The band holds the paths that reach the limit between the cautious and the "
         "hopeful forecast. It assumes uniform loss, and does not see pitting."
     )
-    return Plot("Metal loss and its forecast", caption, draw, (6.4, 0.5 + 2.4 * ((len(shown) + 1) // 2)))
+    return Plot("Metal loss and its forecast", caption, draw, (6.4, 3.2))
 
 
 def _draw_loss(axes: "Axes", unit: dict[Any, Any], rates: pd.DataFrame, exponent: float, scale: float) -> None:

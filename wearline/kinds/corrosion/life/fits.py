@@ -8,7 +8,7 @@ import pandas as pd
 
 from wearline.arrays import Floats
 from wearline.engine.paths import Paths
-from wearline.kinds.corrosion.life.laws import WINDOWS
+from wearline.kinds.corrosion.life.laws import WINDOWS, starting_loss
 from wearline.kinds.corrosion.life.power_law import LogSeries
 from wearline.kinds.corrosion.life.tables import POWER_LAW_FITS, POWER_LAW_STATUSES
 from wearline.kinds.corrosion.probes.stage import frame_of
@@ -31,11 +31,11 @@ def calibration_of_paths(paths: Paths, calibrations: pd.DataFrame) -> pd.DataFra
 
 def cycle_series(paths: Paths) -> list[tuple[Floats, Floats, float]]:
     """For each path: its ages, its loss since the cycle began, and the loss that it began with."""
-    series = []
-    for first, stop, cycle in zip(paths.rows("first"), paths.rows("stop"), paths.rows("cycle"), strict=True):
-        origin = float(paths.value[first]) if cycle > 1 and stop > first else 0.0
-        series.append((paths.age[first:stop], paths.value[first:stop] - origin, origin))
-    return series
+    origins = starting_loss(paths, np.arange(len(paths.table)))
+    return [
+        (paths.age[first:stop], paths.value[first:stop] - origin, origin)
+        for first, stop, origin in zip(paths.rows("first"), paths.rows("stop"), origins, strict=True)
+    ]
 
 
 def _power_law_fits(fleet: Fleet) -> dict[str, pd.DataFrame]:

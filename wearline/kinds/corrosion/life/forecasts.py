@@ -25,6 +25,7 @@ SERIOUS_FLAGS = (
     "unconfirmed_open", "logger_restart_step", "possible_replacement", "sustained_fall", "alpha_assumed",
     "alpha_mismatch",
 )  # fmt: skip
+NOTABLE_SHARE = 0.05
 TEXT = {"unit": "str", "point": "str"}
 
 
@@ -41,13 +42,14 @@ def corrosion_problem(fleet: Fleet) -> Problem:
     settings = [column.name for column in PROBE_COLUMNS if column.name not in (fleet.config.covariates or {})]
     units = fleet["units"].drop(columns=settings, errors="ignore").astype({"unit": "str"}).set_index("unit")
     units = units.reindex(units.index.union(pd.Index(probes["unit"].unique()))).rename_axis("unit")
-    stated = units.reindex(columns=["limit", "in_service"]).astype(float)
-    units["limit"] = stated["limit"].fillna(probes.groupby("unit")["limit"].min())
+    stated = units.reindex(columns=["in_service"])["in_service"].astype(float)
     if fleet.dated:  # age counts from the first reading, which is earlier than the first day's median
-        units["in_service"] = stated["in_service"].fillna(probes.groupby("unit")["first_reading"].min())
+        units["in_service"] = stated.fillna(probes.groupby("unit")["first_reading"].min())
     windows = WINDOWS if "power" in (fleet.config.laws or ["power"]) else {}
+    limits = probes.groupby(["unit", "point"], as_index=False)[["limit"]].last().assign(indicator=INDICATOR)
+    candidates = [BiLogarithmic(window) for window in windows]
     return standard_problem(
-        fleet, events=events, units=units.reset_index(), candidates=[BiLogarithmic(each) for each in windows]
+        fleet, events=events, units=units.reset_index(), candidates=candidates, series_limits=limits
     )
 
 
@@ -117,11 +119,16 @@ def _with_cautions(fleet: Fleet, forecasts: Forecasts, fits: pd.DataFrame, probe
     """What a planner should know beside the numbers goes into `reason`, whatever the status."""
     table, year = forecasts.table, year_length(fleet)
     is_ok = table["status"] == "ok"
-    flags = fleet["probe_flags"].astype(TEXT).merge(probes[["unit", "point", "first_reading", "last_reading"]])
-    is_stale = flags["flag"].isin(["missing_temperature", "missing_reference"]) & (
-        flags["until"] > flags["last_reading"]
+    flags = (
+        fleet["probe_flags"]
+        .astype(TEXT)
+        .merge(probes[["unit", "point", "first_reading", "last_reading"]].assign(all_readings=probes["readings"]))
     )
-    flags = flags[(flags["flag"].isin(SERIOUS_FLAGS) | is_stale) & (flags["time"] >= flags["first_reading"])]
+    # Readings that were left out matter here if they are many, or the latest.
+    is_lacking = flags["flag"].isin(["missing_temperature", "missing_reference"]) & (
+        (flags["until"] > flags["last_reading"]) | (flags["readings"] > NOTABLE_SHARE * flags["all_readings"])
+    )
+    flags = flags[(flags["flag"].isin(SERIOUS_FLAGS) | is_lacking) & (flags["time"] >= flags["first_reading"])]
     flagged = flags.drop_duplicates(["unit", "point", "flag"]).groupby(["unit", "point"])["flag"].agg(", ".join)
     names = table[["unit", "point"]].astype(TEXT).join(flagged, on=["unit", "point"])["flag"].astype("str")
     median = forecasts.quantiles[:, len(LEVELS) // 2]

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from wearline.arrays import Floats
+from wearline.arrays import Floats, Ints
+from wearline.engine.paths import Paths
 from wearline.engine.snapshots import Snapshots
 from wearline.engine.state import State, fit_line, lag_correlation
 from wearline.laws import Candidate, Law, LawFit, Prediction
@@ -15,6 +16,17 @@ WINDOWS = {"all": 1.0, "last_30": 0.3, "last_15": 0.15}  # shares of the history
 LEAST_POINTS = 6
 LEAST_EXPONENT = 0.05
 DECAYS = np.geomspace(0.3, 60, 15)  # c × age
+
+
+def starting_loss(paths: Paths, which: Ints) -> Floats:
+    """The loss that each path began with: none in a first cycle, else its first value carried back to age 0."""
+    first, stop = paths.rows("first")[which], paths.rows("stop")[which]
+    is_restarted = (paths.rows("cycle")[which] > 1) & (stop > first)
+    first, third = first[is_restarted], np.minimum(first + 2, stop - 1)[is_restarted]
+    pace = (paths.value[third] - paths.value[first]) / np.maximum(paths.age[third] - paths.age[first], 1e-300)
+    origin = np.zeros(len(which))
+    origin[is_restarted] = np.maximum(paths.value[first] - np.maximum(pace, 0) * paths.age[first], 0)
+    return origin
 
 
 def _gap(snaps: Snapshots, state: State) -> tuple[Floats, Floats]:
@@ -34,8 +46,7 @@ class BiLogarithmic(Candidate):
 
     def predict(self, snaps: Snapshots, state: State, prior: Any) -> Prediction:
         assert snaps.paths
-        restarted = snaps.paths.rows("cycle")[snaps.path] > 1
-        origin = np.where(restarted, snaps.paths.value[snaps.paths.rows("first")[snaps.path]], 0.0)
+        origin = starting_loss(snaps.paths, snaps.path)
         loss, level = snaps.y - origin[:, None], state.level - origin
         later = np.cumsum(snaps.w[:, ::-1], axis=1)[:, ::-1] - snaps.w
         inside = later < np.maximum(self.share * snaps.count, LEAST_POINTS)[:, None]

@@ -19,8 +19,8 @@ PUBLISHED_WIRE_DAYS, PUBLISHED_DAYS_A_YEAR = 10, 365
 class PowerLaw:
     a: float  # the loss at age 1
     b: float
-    points: int
-    dropped: int  # points of the window whose loss or age was not positive
+    points: int = 0
+    dropped: int = 0  # points of the window whose loss or age was not positive
 
     def age_at(self, loss: float) -> float:
         """The age at which the curve reaches a loss. It is an age, not a remaining life."""
@@ -82,4 +82,4 @@ def published_wire_life(age_days: Floats, loss: Floats, limit: float) -> float:
     """In days: the first ten days' power law gives the loss after a year, and from there B is taken as one half."""
     early = age_days <= PUBLISHED_WIRE_DAYS
     law = LogSeries(age_days[early] / PUBLISHED_DAYS_A_YEAR, loss[early]).fit(1.0, 2)
-    return PUBLISHED_DAYS_A_YEAR * PowerLaw(law.a, 0.5, law.points, law.dropped).age_at(limit)
+    return PUBLISHED_DAYS_A_YEAR * PowerLaw(law.a, 0.5).age_at(limit)

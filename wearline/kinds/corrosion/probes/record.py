@@ -43,7 +43,11 @@ class Record:
         self.measurement = max(MEASUREMENTS, key=lambda name: np.isfinite(columns.get(name, time[:0])).sum())
         self.code = np.full(len(time), -1, np.int8)
         self.compensated, self.loss, self.smoothed = np.full((3, len(time)), np.nan)
-        self.calibration: dict[str, Any] = {"first_reading": time[0], "measurement": self.measurement}
+        self.calibration: dict[str, Any] = {
+            "first_reading": time[0],
+            "readings": len(time),
+            "measurement": self.measurement,
+        }
         self.flags: list[dict[str, Any]] = []
         self.periods: dict[str, Any] = {}
         self._alpha_error = 0.0

@@ -69,6 +69,7 @@ PROBE_CALIBRATIONS = Table(
         POINT,
         Column("first_reading", "time", "Its first reading."),
         Column("last_reading", "time", "Its last usable reading."),
+        Column("readings", "integer", "All of its readings, flagged ones included."),
         Column("measurement", "text", "What was read.", allowed=("resistance_ohm", "mass_g", "thickness_mm")),
         Column("initial_size_um", "number", "The diameter or thickness when new.", "µm"),
         Column("baseline", "number", "The reading that stands for no loss, in the unit of `measurement`."),

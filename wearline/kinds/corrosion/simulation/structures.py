@@ -21,7 +21,7 @@ def simulate_structures(
     start: str = "2014-01-01",
     seed: int = 0,
 ) -> dict[str, pd.DataFrame]:
-    """Simulated monthly `readings`, `units` and `truth`, for a structure in each of the parrot's `scenarios`.
+    """Simulated monthly `readings`, `units`, `events` and `truth`: a structure in each of the parrot's `scenarios`.
 
     The devices of a part share its weather. A canary that reaches its limit is followed by a new one with a name of its
     own. `truth` holds each parrot's age in days at its limit. `start` is taken to the first day of its year.
@@ -29,7 +29,7 @@ def simulate_structures(
     rng = np.random.default_rng(seed)
     months, whole = round(12 * years), 12 * LONGEST_YEARS
     dates = pd.date_range(f"{pd.Timestamp(start).year}-01-01", periods=whole + 1, freq="MS")
-    readings, units, truth = [], [], []
+    readings, units, removals, truth = [], [], [], []
     for number, scenario in enumerate(scenarios, 1):
         climates = scenario_climates(scenario, "parrot", whole)
         for part in range(1, parts + 1):
@@ -52,6 +52,8 @@ def simulate_structures(
                 )
                 if not count:
                     truth.append(place | {"unit": unit, "life_days": np.interp(limit, loss, (dates - dates[0]).days)})
+                if last < months:
+                    removals.append((unit, dates[last]))
                 installed, count = last if count else 0, count + 1
     table = pd.DataFrame(units)
     return {
@@ -59,6 +61,7 @@ def simulate_structures(
             ["unit", "time", "thickness_mm", "temperature_c", "humidity_pct"]
         ],
         "units": table.assign(is_healthy=table.pop("scenario") == 1).set_index("unit").reset_index(),
+        "events": pd.DataFrame(removals, columns=["unit", "time"]).assign(event="removal"),
         "truth": pd.DataFrame(truth),
     }
 

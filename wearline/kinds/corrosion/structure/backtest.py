@@ -11,6 +11,7 @@ import pandas as pd
 
 from wearline.arrays import Floats
 from wearline.engine.blend import forecast_paths
+from wearline.engine.cycles import SERIES
 from wearline.engine.paths import Paths, build_paths
 from wearline.engine.problem import Problem
 from wearline.engine.scores import QUANTILES, score_cases
@@ -80,22 +81,22 @@ def _as_test(fleet: Fleet, sites: list[Site]) -> tuple[Problem, pd.DataFrame, st
     chosen = {*paths.table["unit"].iloc[parrots + canaries], *(u for u in paths.table["unit"] if probes[u].is_healthy)}
     units, target = problem.units[problem.units["unit"].isin(chosen)], "failure"
     if paths.failed[parrots].sum() < LEAST_PARROTS:
-        lower = _lower_limits(paths, parrots, fleet["probe_calibrations"])
-        units, target = units.assign(limit=units["unit"].map(lower).astype(float).fillna(units["limit"])), "lower_level"
+        limits = pd.concat([problem.series_limits, _lower_limits(paths, parrots, fleet["probe_calibrations"])])
+        problem, target = replace(problem, series_limits=limits.drop_duplicates(SERIES, keep="last")), "lower_level"
     kept = problem.indicators["unit"].isin(chosen).to_numpy()
     events = problem.events[problem.events["unit"].isin(chosen)]
     problem = replace(problem, indicators=problem.indicators[kept], events=events, units=units)
     return problem, fleet["corrosion_rates"][kept], target
 
 
-def _lower_limits(paths: Paths, parrots: list[int], calibrations: pd.DataFrame) -> dict[str, float]:
+def _lower_limits(paths: Paths, parrots: list[int], calibrations: pd.DataFrame) -> pd.DataFrame:
     noise = calibration_of_paths(paths, calibrations)["detection_limit_um"].to_numpy()
     limits = {}
     for path in parrots:
         loss = paths.value[paths.rows("first")[path] : paths.rows("stop")[path]]
         if len(loss) >= 6 and not paths.failed[path] and (gained := np.median(loss[-3:]) - loss[0]) > 5 * noise[path]:
-            limits[paths.table["unit"].iloc[path]] = loss[0] + LOWER_LEVEL * gained
-    return limits
+            limits[path] = loss[0] + LOWER_LEVEL * gained
+    return paths.table[SERIES].iloc[list(limits)].assign(limit=np.array(list(limits.values())))
 
 
 def _replay(

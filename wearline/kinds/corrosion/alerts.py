@@ -1,0 +1,30 @@
+"""What else in a corrosion fleet calls for action, beside a unit that nears its limit."""
+
+from wearline.kinds.kind import Fleet
+from wearline.report.wording import number
+
+DATED_ACTION_DAYS = 30.0
+
+
+def corrosion_alerts(fleet: Fleet) -> dict[str, tuple[str, str]]:
+    """A probe that corrodes faster than it should or has broken, and a structure that is due for inspection."""
+    causes = {}
+    units = fleet["rul_forecasts"]
+    ended = units[units["status"].isin(["limit_reached", "retired"])]
+    alarms = fleet["anomaly_states"].query("state == 'alarm' and direction == 'up'")
+    for row in alarms[~alarms["unit"].isin(ended["unit"])].to_dict("records"):
+        why = "unusual weather" if row["leading_feature"] == "climate_effect" else "more than age and weather explain"
+        message = f"{row['unit']} corrodes faster than its healthy baseline: {why}."
+        causes[f"anomaly/{row['unit']}/{row['cycle']}"] = (row["unit"], message)
+    for row in ended[ended["reason"].astype("str").str.startswith("open circuit")].to_dict("records"):
+        causes[f"open_circuit/{row['unit']}/{row['cycle']}"] = (row["unit"], f"{row['unit']}: {row['reason']}.")
+
+    horizon = fleet.config.action_horizon or (DATED_ACTION_DAYS if fleet.dated else 0.0)
+    structures = fleet["structure_forecasts"]
+    for row in structures[structures["rul_p05"] <= horizon].to_dict("records"):
+        message = (
+            f"Inspect {row['structure']}: its cautious remaining life is {number(row['rul_p05'])} {row['time_unit']}, "
+            f"by {row['governing_unit']}."
+        )
+        causes[f"structure/{row['structure']}"] = (row["governing_unit"], message)
+    return causes
