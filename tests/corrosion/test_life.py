@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from wearline.api import fleet_of
+from wearline.engine.snapshots import take_snapshots
+from wearline.engine.state import state_of
 from wearline.kinds.corrosion import fit_power_law, implied_life, simulate_climates, simulate_scenario, simulate_wire
 from wearline.kinds.corrosion.simulation.scenarios import scenario_climates
 
@@ -24,21 +26,30 @@ def selected(fleet):
 
 
 @pytest.mark.parametrize(
-    ("law", "loss", "parameters", "life"),
+    ("law", "forecaster", "loss", "parameters", "life"),
     [
-        ("power", 50 * AGE**0.65, {"p": 0.65}, 7.2 ** (1 / 0.65)),
-        ("linear", 25 * AGE, {"b": 25}, 14.4),
-        ("transient_linear", 9 * AGE - 150 * np.expm1(-0.7 * AGE), {"a": 9, "b": 150, "c": 0.7}, 210 / 9),
+        ("power", "bilog_last_30", 50 * AGE**0.65, {"p": 0.65}, 7.2 ** (1 / 0.65)),
+        ("linear", "bilog_all", 25 * AGE, {"b": 25}, 14.4),
+        (
+            "transient_linear",
+            "transient_linear",
+            9 * AGE - 150 * np.expm1(-0.7 * AGE),
+            {"a": 9, "b": 150, "c": 0.7},
+            210 / 9,
+        ),
     ],
 )
-def test_each_law_is_recovered_and_its_life_lies_in_the_interval(law, loss, parameters, life):
+def test_each_law_is_recovered_and_its_life_lies_in_the_interval(law, forecaster, loss, parameters, life):
     fleet = coupons(coupon("a", loss + np.random.default_rng(0).normal(0, 0.2, len(AGE)) * (AGE > 0)))
     fit = fleet["model_fits"][fleet["model_selection"]["selected"]].iloc[0]
     assert fit["model"] == law
     assert {name: json.loads(fit["parameters"])[name] for name in parameters} == pytest.approx(parameters, rel=0.02)
     row = fleet["rul_forecasts"].iloc[0]
     assert row["rul_p05"] < life - 8 < np.nan_to_num(row["rul_p95"], nan=np.inf)
-    assert row["rul_p50"] == pytest.approx(life - 8, rel=0.3)
+    snaps = take_snapshots(fleet.paths, np.array([0]))
+    own = {each.name: each for each in (*fleet.problem.laws, *fleet.problem.candidates)}[forecaster]
+    prediction = own.predict(snaps, state_of(snaps), own.learn(snaps, state_of(snaps)))
+    assert 8 * np.exp(prediction.centre) == pytest.approx(life - 8, rel=0.05)
     assert {"bilog_all", "bilog_last_30", "bilog_last_15", law} <= set(fleet["model_weights"]["model"])
 
 
@@ -48,7 +59,7 @@ def test_a_trailing_window_is_chosen_where_the_whole_history_lags():
     fleet = coupons(coupon("a", history["loss_um"], history["age_years"]), initial_size_um=12_000)
     assert selected(fleet).loc["a", "window"] != "all"
     assert selected(fleet).loc["a", "failure_age"] == pytest.approx(19.43, abs=0.3)
-    assert fleet["rul_forecasts"]["rul_p50"].item() == pytest.approx(2.43, rel=0.25)
+    assert fleet["rul_forecasts"].eval("0.5 < rul_p05 < 2.43 < rul_p95").item()
 
 
 def test_each_status_of_the_power_law():

@@ -1,5 +1,7 @@
 """What else in a corrosion fleet calls for action, beside a unit that nears its limit."""
 
+import pandas as pd
+
 from wearline.kinds.kind import Fleet
 from wearline.report.wording import number
 
@@ -21,10 +23,13 @@ def corrosion_alerts(fleet: Fleet) -> dict[str, tuple[str, str]]:
 
     horizon = fleet.config.action_horizon or (DATED_ACTION_DAYS if fleet.dated else 0.0)
     structures = fleet["structure_forecasts"]
-    for row in structures[structures["rul_p05"] <= horizon].to_dict("records"):
+    left = structures["rul_p05"]
+    if fleet.dated and len(structures):  # alerts go by today, which may be long after the last reading
+        left = (structures["due_p05"] - pd.Timestamp.now("UTC")).dt.total_seconds() / 86_400
+    for row in structures[left <= horizon].to_dict("records"):
         message = (
-            f"Inspect {row['structure']}: its cautious remaining life is {number(row['rul_p05'])} {row['time_unit']}, "
-            f"by {row['governing_unit']}."
+            f"Inspect {row['structure']}: at the last reading of {row['governing_unit']}, its cautious remaining "
+            f"life was {number(row['rul_p05'])} {row['time_unit']}."
         )
         causes[f"structure/{row['structure']}"] = (row["governing_unit"], message)
     return causes

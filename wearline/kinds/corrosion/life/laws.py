@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wearline.arrays import Floats, Ints
+from wearline.arrays import Bools, Floats, Ints
 from wearline.engine.paths import Paths
 from wearline.engine.snapshots import Snapshots
 from wearline.engine.state import State, fit_line, lag_correlation
@@ -15,7 +15,7 @@ from wearline.laws.law import log_ratio
 WINDOWS = {"all": 1.0, "last_30": 0.3, "last_15": 0.15}  # shares of the history
 LEAST_POINTS = 6
 LEAST_EXPONENT = 0.05
-DECAYS = np.geomspace(0.3, 60, 15)  # c × age
+DECAYS = np.geomspace(0.3, 60, 11)  # c × age
 
 
 def starting_loss(paths: Paths, which: Ints) -> Floats:
@@ -80,10 +80,9 @@ class TransientLinear(Law):
 
     def fit(self, snaps: Snapshots, sign: float) -> LawFit:
         rows, decays = np.arange(len(snaps)), np.tile(DECAYS, (len(snaps), 1))
-        for zoom in range(3):
-            best = decays[rows, _solve(snaps, decays)[2].argmin(axis=1)]
-            around = (DECAYS[1] / DECAYS[0]) ** (np.linspace(-1, 1, 7) / 3**zoom)
-            decays = np.clip(best[:, None] * around, DECAYS[0], DECAYS[-1])
+        for _ in range(3):
+            errors = _solve(snaps, decays)[2]
+            decays = _narrowed(decays, ~(errors > errors.min(axis=1, keepdims=True)))
         steady, transient, errors, _ = _solve(snaps, decays)
         a, b, c = (each[rows, errors.argmin(axis=1)] for each in (steady, transient, decays))
         residuals = snaps.y - a[:, None] * snaps.x + b[:, None] * np.expm1(-c[:, None] * snaps.x)
@@ -98,25 +97,35 @@ class TransientLinear(Law):
             -0.5 * (points * (np.log(2 * np.pi * variance) + 1) - weights),
             5,
             lag_correlation(residuals, snaps.w),
-            (c <= DECAYS[0]) | (c >= DECAYS[-1]),
+            (c < 1.001 * DECAYS[0]) | (c > 0.999 * DECAYS[-1]),
         )
 
     def predict(self, snaps: Snapshots, state: State, prior: Any) -> Prediction:
-        steady, transient, errors, steady_variance = _solve(snaps, np.tile(DECAYS, (len(snaps), 1)))
-        points = (snaps.w > 0).sum(axis=1)
-        least = errors.min(axis=1, keepdims=True)
-        variance = 3 * (least + 2 * snaps.noise[:, None] ** 2) / np.maximum(points - 2, 1)[:, None]
-        weight = np.exp(-(errors - least) / (2 * variance))
+        points, decays = (snaps.w > 0).sum(axis=1), np.tile(DECAYS, (len(snaps), 1))
+        for is_last in (False, False, True):
+            steady, transient, errors, steady_variance = _solve(snaps, decays)
+            least = errors.min(axis=1, keepdims=True)
+            variance = 3 * (least + 2 * snaps.noise[:, None] ** 2) / np.maximum(points - 2, 1)[:, None]
+            weight = np.exp(-(errors - least) / (2 * variance))
+            decays = decays if is_last else _narrowed(decays, ~(weight < 1e-3))
         weight /= weight.sum(axis=1, keepdims=True)
         error = np.sqrt(variance * steady_variance)
         steady = np.maximum(steady, 0.3 * error)
         gap, gap_error = (each[:, None] for each in _gap(snaps, state))
-        left = transient * np.exp(-DECAYS)
-        centre = log_ratio(_time_to_lose(gap, steady, left))
-        sooner = log_ratio(_time_to_lose(gap * np.exp(-gap_error), steady + error, left))
+        left = transient * np.exp(-decays)
+        centre = log_ratio(_time_to_lose(gap, steady, left, decays))
+        sooner = log_ratio(_time_to_lose(gap * np.exp(-gap_error), steady + error, left, decays))
         mean = (weight * centre).sum(axis=1)
         spread = np.sqrt((weight * ((centre - mean[:, None]) ** 2 + (centre - sooner) ** 2)).sum(axis=1))
         return Prediction(np.where(points >= LEAST_POINTS, mean, np.nan), spread)
+
+
+def _narrowed(decays: Floats, is_plausible: Bools) -> Floats:
+    """A finer grid over the plausible decays and one step beyond them."""
+    step = decays[:, 1] / decays[:, 0]
+    low = np.maximum(np.where(is_plausible, decays, np.inf).min(axis=1) / step, DECAYS[0])
+    high = np.minimum(np.where(is_plausible, decays, 0).max(axis=1) * step, DECAYS[-1])
+    return np.asarray(low[:, None] * (high / low)[:, None] ** np.linspace(0, 1, len(DECAYS)))
 
 
 def _solve(snaps: Snapshots, decays: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -139,10 +148,10 @@ def _solve(snaps: Snapshots, decays: Floats) -> tuple[Floats, Floats, Floats, Fl
     return a, b, errors, np.where(no_transient, 1 / xx, gg / determinant)
 
 
-def _time_to_lose(gap: Floats, steady: Floats, left: Floats) -> Floats:
+def _time_to_lose(gap: Floats, steady: Floats, left: Floats, decays: Floats) -> Floats:
     """The u at which steady × u + left × (1 - exp(-c u)) = gap. The curve is concave, so Newton's steps only rise."""
     ahead = np.zeros(steady.shape)
     for _ in range(12):
-        fading = np.exp(-DECAYS * ahead)
-        ahead = ahead + (gap - steady * ahead - left * (1 - fading)) / (steady + left * DECAYS * fading)
+        fading = np.exp(-decays * ahead)
+        ahead = ahead + (gap - steady * ahead - left * (1 - fading)) / (steady + left * decays * fading)
     return ahead

@@ -39,7 +39,7 @@ def spikes(time: Floats, values: Floats, sigmas: float, resolution: float = 0.0)
     late, early = np.maximum(row - 2, 5), np.maximum(row - 5, 2)
     short = _trailing_median(values, 3)
     pace = np.abs(short[late] - short[early]) / np.maximum(time[late] - time[early], 1e-12)
-    elapsed = np.abs(time - _trailing_median(time, HAMPEL_READINGS))
+    elapsed = np.abs(time - time[np.maximum(row - HAMPEL_READINGS // 2, 2)])
     allowed = sigmas * np.maximum(noise, resolution + 1e-7 * np.abs(level)) + 2 * pace * elapsed
     return np.asarray(np.abs(values - level) > allowed)
 

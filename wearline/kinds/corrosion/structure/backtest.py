@@ -26,7 +26,7 @@ from wearline.kinds.corrosion.structure.tables import STRUCTURE_BACKTESTS
 from wearline.kinds.kind import Fleet
 from wearline.tables.forecasts import PATH_KEY
 
-CUTOFFS, MOST_SITES, MOST_DEVICES_A_SITE = 4, 30, 6
+CUTOFFS, MOST_SITES, MOST_DEVICES_A_SITE = 4, 15, 4
 LEAST_PARROTS = 3
 LEAST_GAIN = 0.01  # a smaller gain in the interval score is a tie, which the simpler forecast wins
 LOWER_LEVEL = 0.95
@@ -133,4 +133,4 @@ def _missing_spread(cases: pd.DataFrame) -> float:
         claimed = np.where(errors < 0, middle - low, high - middle) / 1.645
         excess = errors**2 - claimed**2
     excess = excess[np.isfinite(excess)]
-    return float(np.sqrt(max(excess.mean(), 0))) if len(excess) else 0.0
+    return round(float(np.sqrt(max(excess.mean(), 0))), 2) if len(excess) else 0.0

@@ -4,7 +4,7 @@ Each device's forecast is soft evidence and its anomaly state a child. The struc
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,6 +54,7 @@ class Bins:
     def failed(self) -> Floats:
         return np.eye(1, EDGES + 2, FAILED)[0]
 
+    @lru_cache(maxsize=8)  # noqa: B019 - a Bins is one number
     def blur(self, spread: float) -> Floats:
         """From each state to each, under a log-normal error. A failed device stays so."""
         table = np.zeros((EDGES + 2, EDGES + 2))
@@ -122,7 +123,7 @@ class Network:
     @cached_property
     def _to_structure(self) -> Floats:
         """A failed parrot leaves its structure no time, but only the structure's own failure could be observed."""
-        table = self.bins.blur(self.structure_spread)
+        table = self.bins.blur(self.structure_spread).copy()
         table[FAILED] = np.roll(table[FAILED], 1)
         return table
 
