@@ -1,15 +1,19 @@
 import io
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from pipelines.cli import main
 from resources.catalog import connect
 from resources.lake import Lake
+from pipelines.cli.running import run_fleets
+from resources.refit import Request
 
 ROOT = Path(__file__).parent.parent
 PUBLIC_DATA = Path(os.environ.get("WEARLINE_PUBLIC_DATA", ROOT.parent / "shared" / "data" / "public"))
@@ -89,3 +93,35 @@ class Workbench:
 @pytest.fixture
 def lake(tmp_path, cli):
     return Workbench(tmp_path / "lake", cli)
+
+
+def wear(units=6, until=60, start=0):
+    """Simulated straight paths to a limit of 10. The first two get there within 60."""
+    rng = np.random.default_rng(0)
+    paths = [
+        pd.DataFrame({"unit": f"u{n}", "time": range(200), "value": np.arange(200) / (4.5 + n) + rng.normal(0, 0.03, 200)})
+        for n in range(units)
+    ]
+    return pd.concat(paths).query("@start <= time < @until").round(3)
+
+
+@pytest.fixture(name="wear")
+def wear_fixture():
+    return wear
+
+
+@pytest.fixture(scope="session")
+def published_lake(tmp_path_factory):
+    root = tmp_path_factory.mktemp("published") / "lake"
+    bench = Workbench(root, None)
+    bench.configure("[fleets.panels]\nlimit = 10\n")
+    bench.drop("panels/readings/first.csv", wear())
+    assert run_fleets(Lake.open(root), ["panels"], Request()) == 0
+    return root
+
+
+@pytest.fixture
+def panels(lake, published_lake):
+    """A copy of a lake whose fleet `panels` has one version."""
+    shutil.copytree(published_lake, lake.root, dirs_exist_ok=True)
+    return lake

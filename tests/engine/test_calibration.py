@@ -1,0 +1,104 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import wearline
+from benchmarks.fleets import SIMULATED, Simulated
+from benchmarks.score import summary
+
+QUANTILES = ["rul_p05", "rul_p50", "rul_p95"]
+
+
+def scored(fleet, cuts, lives, **settings):
+    seen = fleet.readings[fleet.readings["time"] <= fleet.readings["unit"].map(cuts).fillna(np.inf)]
+    forecasts = wearline.forecast(seen, settings.pop("limit", fleet.limit), **settings).set_index("unit").loc[lives.index]
+    return forecasts[QUANTILES].div(lives, axis=0).assign(truth=1 - forecasts["age"] / lives), forecasts
+
+
+def pooled(name, failed, shares):
+    """Several fleets, since the units of one share the errors of what was learnt from it."""
+    tables, evidence = [], set()
+    for seed in range(4):
+        fleet = Simulated(**vars(SIMULATED[name]) | {"units": 40 + failed}).draw(seed)
+        lives = fleet.lives()[failed:]
+        table, forecasts = scored(fleet, lives * np.random.default_rng(seed).uniform(*shares, len(lives)), lives)
+        tables.append(table)
+        evidence |= set(forecasts["calibration"].dropna())
+    return summary(pd.concat(tables)), evidence
+
+
+@pytest.mark.parametrize("name", ["power", "bathtub", "heavy_noise", "mixed", "jumps"])
+def test_the_interval_holds_once_units_have_failed(name):
+    result, evidence = pooled(name, 25, (0.15, 0.95))
+    assert 82 <= result["coverage"] <= 98
+    assert result["too_late"] <= 11
+    assert result["score"] < 10
+    assert "failures" in evidence
+
+
+@pytest.mark.parametrize("name", ["power", "square_root", "jumps"])
+def test_the_interval_holds_before_any_failure(name):
+    result, evidence = pooled(name, 0, (0.2, 0.6))
+    assert result["coverage"] >= 82
+    assert result["score"] < 15  # age alone scores about 18
+    assert "lower_levels" in evidence
+
+
+def test_the_first_to_fail_do_not_make_a_slower_population_short_lived():
+    fleet = Simulated(**vars(SIMULATED["mixed"]) | {"units": 120}).draw(1)
+    lives = fleet.lives()
+    table, forecasts = scored(fleet, pd.Series(450.0, lives.index), lives[lives > 700])
+    assert set(forecasts["calibration"]) == {"failures"}
+    assert summary(table)["coverage"] >= 80
+
+
+def test_failures_known_only_from_events_need_no_limit():
+    fleet = Simulated(**vars(SIMULATED["power"]) | {"units": 70}).draw()
+    lives = fleet.lives()
+    events = pd.DataFrame({"unit": lives.index[:30], "time": lives[:30].to_numpy(), "event": "failure"})
+    table, _ = scored(fleet, lives[30:] * 0.7, lives[30:], limit=None, events=events)
+    assert summary(table)["coverage"] >= 80
+    assert summary(table)["error"] < 6
+
+
+def test_cycles_that_were_ended_just_short_of_the_limit_teach_the_next():
+    time = np.arange(400.0)
+    value = 4 * -np.expm1(-(time % 76) / 60) + np.random.default_rng(0).normal(0, 0.03, len(time))
+    events = pd.DataFrame({"unit": "a", "time": np.arange(76, 400, 76), "event": "cleaning"})
+    row = wearline.forecast(pd.DataFrame({"unit": "a", "time": time, "value": value}), 3, events=events).iloc[0]
+    truth = 60 * np.log(4) - row["age"]
+    assert row["calibration"] == "near_failures"
+    assert row["rul_p05"] < truth < row["rul_p95"] < 2 * truth
+
+
+def test_an_arrhenius_covariate_gives_its_energy_and_the_life_in_use():
+    rng = np.random.default_rng(0)
+    units = pd.DataFrame({"unit": [f"u{n}" for n in range(45)], "celsius": np.repeat([100.0, 125, 150], 15)})
+
+    def life_at(celsius):
+        return 1000 * np.exp(0.7 / 8.617e-5 * (1 / (celsius + 273.15) - 1 / 398.15))
+
+    lives = life_at(units["celsius"]) * rng.lognormal(0, 0.1, 45)
+    share = np.linspace(0, 1.1, 20)
+    readings = pd.concat(
+        pd.DataFrame({"unit": unit, "time": share * life, "value": share + rng.normal(0, 0.005, 20)})
+        for unit, life in zip(units["unit"], lives, strict=True)
+    )
+    covariates = {"celsius": {"law": "arrhenius", "use": 60}}
+    row = wearline.table("use_condition_life", readings, limit=1, units=units, covariates=covariates).iloc[0]
+    assert row["effect"] == pytest.approx(0.7, abs=0.03)
+    assert row["life_p05"] < life_at(60) < row["life_p95"]
+
+
+def test_probabilities_inspections_and_counts_agree_with_the_quantiles():
+    fleet = Simulated(**vars(SIMULATED["power"]) | {"units": 100}).draw()
+    seen = fleet.readings[fleet.readings["time"] <= 850]
+    forecasts = wearline.forecast(seen, 10).query("status == 'ok'")
+    row = forecasts.iloc[0]
+    settings = {"limit": 10, "probability_horizons": list(row[QUANTILES]), "planning_period": 200}
+    chances = wearline.table("failure_probabilities", seen, **settings).query("unit == @row.unit")
+    assert list(chances["probability"]) == pytest.approx([0.05, 0.5, 0.95], abs=1e-6)
+    assert row["next_inspection"] == pytest.approx(row["rul_p05"])
+    period = wearline.table("expected_failures", seen, **settings).iloc[0]
+    failures = (fleet.lives()[forecasts["unit"]].to_numpy() - forecasts["age"] <= 200).sum()
+    assert period["failures_p05"] <= failures <= period["failures_p95"] < 2 * failures

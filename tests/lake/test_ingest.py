@@ -1,0 +1,116 @@
+"""What becomes of rows as files come, change and go. These stop after the checks, which keeps them quick."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from resources import forgetting
+from resources.inspection import file_verdicts
+from resources.intake import check_inputs, ingest_inputs
+from resources.lake import Lake
+from resources.ledger import load_ledger, save_ledger
+from wearline.engine.problem import map_here
+from wearline.kinds import kind_named
+
+HEADER = "unit,time,value\n"
+OUTCOMES = ["rows_accepted", "rows_refused", "rows_duplicate", "rows_superseded"]
+
+
+@pytest.fixture
+def take(lake):
+    lake.configure("[fleets.f]\nlimit = 100\nmax_refused_share = 1\n")
+
+    def run(**files):
+        for name, text in files.items():
+            lake.drop(f"f/readings/{name}.csv", HEADER + text)
+        opened = Lake.open(lake.root)
+        arguments = opened, "f", kind_named("trend"), opened.config().fleets["f"]
+        parsed = ingest_inputs(*arguments, map_here)["readings"].files
+        intake = check_inputs(*arguments)
+        files = intake.tables["source_files"]
+        assert (files[OUTCOMES].sum(axis=1) == files["rows_read"]).all()
+        faults = {verdict.name: verdict.fault for verdict in intake.verdicts if verdict.fault}
+        rows = intake.tables["readings"][["time", "value"]].to_numpy().tolist()
+        return intake.tables | {"parsed": parsed, "faults": faults, "rows": rows}
+
+    return run
+
+
+def test_overlapping_exports_count_once_and_the_later_wins(take):
+    taken = take(a="u,1,1\nu,2,2\nu,3,3\n", b="u,2,2\nu,3,3.5\nu,4,4\nu,4,4.2\n")
+    assert taken["rows"] == [[1, 1], [2, 2], [3, 3.5], [4, 4], [4, 4.2]]
+    assert taken["source_files"][OUTCOMES].to_numpy().tolist() == [[1, 0, 1, 1], [4, 0, 0, 0]]
+    conflict = taken["conflicts"][["source_file", "source_line", "winning_file", "winning_line"]]
+    assert conflict.to_numpy().tolist() == [["a.csv", 4, "b.csv", 3]]
+    later = take(**{"0_sorts_first": "u,3,3.9\n"})
+    assert (later["rows"][2], later["parsed"]) == ([3, 3.9], 1)
+
+
+def test_a_rolling_export_and_a_removed_file_keep_their_rows(take, lake):
+    take(rolling="u,1,1\nu,2,2\n")
+    assert take(rolling="u,2,2\nu,3,3\n")["rows"] == [[1, 1], [2, 2], [3, 3]]
+    (lake.root / "landing/f/readings/rolling.csv").unlink()
+    taken = take()
+    assert (len(taken["rows"]), list(taken["source_files"]["state"])) == (3, ["overwritten", "removed"])
+
+
+def test_a_half_written_line_is_mended_when_the_log_grows(take):
+    take(log="u,10,1\nu,20,2\nu,30,3")
+    taken = take(log="u,10,1\nu,20,2\nu,30,3.75\nu,4")
+    assert taken["rows"][-1] == [30, 3.75]
+    taken = take(log="u,10,1\nu,20,2\nu,30,3.75\nu,40,4\n")
+    assert taken["rows"] == [[10, 1], [20, 2], [30, 3.75], [40, 4]]
+    assert not len(taken["conflicts"]) and not len(taken["rejected_rows"])
+
+
+def test_a_file_is_parsed_once_and_lock_files_never(take, lake):
+    for name in ("~$book.xlsx", ".~lock.a.csv#", "a.csv.part", "Thumbs.db"):
+        lake.drop(f"f/readings/{name}", b"\0junk")
+    assert take(a="u,1,1\n")["parsed"] == 1
+    assert take(a="u,1,1\n")["parsed"] == 0
+
+
+def test_deleting_a_line_of_the_log_retracts_it(take, lake):
+    lake.drop("f/events/log.csv", "unit,time,event\nu,1,Repair\nu,2,failure\n")
+    assert list(take(a="u,1,1\n")["events"]["event"]) == ["repair", "failure"]
+    lake.drop("f/events/log.csv", "unit,time,event\nu,1,Repair\n")
+    assert list(take()["events"]["event"]) == ["repair"]
+
+
+def test_forgetting_the_last_content_brings_the_one_before_back(take, lake):
+    take(log="u,1,1\n")
+    take(log="u,1,1\nu,2,999\n")
+    forgetting.forget(Lake.open(lake.root), "f", "readings/log.csv", only_latest=True)
+    assert take()["rows"] == [[1, 1]]
+    forgetting.remember(Lake.open(lake.root), "f", "readings/log.csv")
+    assert take()["rows"] == [[1, 1], [2, 999]]
+
+
+def test_the_accounting_check_fails_when_rows_go_missing(take, lake):
+    from resources.checking import check_input
+
+    take(a="u,1,1\n")
+    opened, kind = Lake.open(lake.root), kind_named("trend")
+    ledger, config = [replace(entry, rows_read=2) for entry in load_ledger(opened, "f")], opened.config().fleets["f"]
+    save_ledger(opened, "f", ledger)
+    checked = {"readings": check_input(opened, "f", kind.inputs[0], config, ledger)}
+    assert "a.csv do not add up" in list(file_verdicts(kind, config, checked, ledger))[-1].fault
+
+
+def test_doubtful_readings_warn(take, lake):
+    lake.configure("[fleets.f]\nlimit = 100\nfresh_within_days = 2\n")
+    days, level = pd.date_range("2024-01-01", periods=60), 2 + np.random.default_rng(0).normal(0, 0.02, 60)
+    paths = {
+        "sound": (days, level),
+        "stuck": (days, np.append(level[:30], [2.5] * 30)),
+        "silent": (days[:20], level[:20]),
+        "inches": (days, level * np.repeat([1, 25.4], 30)),
+    }
+    rows = [f"{unit},{day:%F},{value}\n" for unit, path in paths.items() for day, value in zip(*path, strict=True)]
+    assert "data_is_fresh" in take(a="".join(rows))["faults"]
+    taken = take(b="ahead,2199-01-01,2\n")
+    assert dict(taken["data_warnings"][["check", "unit"]].to_numpy()) == {
+        "no_stuck_sensor": "stuck", "no_silent_unit": "silent", "no_change_of_unit": "inches", "no_future_reading": "ahead",
+    }  # fmt: skip
