@@ -1,7 +1,7 @@
 """Reading new and changed landing files into raw Parquet, each once."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -13,9 +13,8 @@ from resources.parquet import write_table
 from wearline.engine.problem import Mapper
 from wearline.errors import InputError
 from wearline.inputs import FileContext, Input
-from wearline.kinds.in_memory import read_one
+from wearline.kinds.in_memory import Records, joined_files, read_one
 from wearline.readers import ReadResult
-from wearline.readers.reader import join_frames, with_origin
 
 PART_ROWS, PART_FILES = 500_000, 500
 SAMPLE_ROWS = 8
@@ -47,15 +46,18 @@ def ingest(lake: Lake, fleet: str, source: Input, context: FileContext, mapper: 
     next_id = max((entry.source_id for entry in ledger), default=0) + 1
     tasks = ((each.path, each.name, source, context, f"landing/{fleet}/{source.name}/{each.name}") for each in landed)
     results = mapper(_read, tasks, f"Reading {source.name}")
-    waiting: list[tuple[Entry, pd.DataFrame]] = []
+    waiting: list[tuple[Entry, ReadResult | Records]] = []
     rows, sample = 0, pd.DataFrame()
     for source_id, (file, result) in enumerate(zip(landed, results, strict=True), next_id):
         entry = _entry(file, source, source_id, result)
-        if isinstance(result, ReadResult) and len(result.rows):
+        if not isinstance(result, str) and len(result.rows):
             if waiting and waiting[0][0].is_dated != entry.is_dated:
                 _store(lake, fleet, source, waiting)
-            waiting.append((entry, with_origin(result.rows, file.name, source_id)))
-            rows, sample = rows + len(result.rows), waiting[-1][1].head(SAMPLE_ROWS).copy()
+            waiting.append((entry, result))
+            if not rows:
+                first = replace(result, rows=result.rows[:SAMPLE_ROWS])  # type: ignore[arg-type]
+                sample = joined_files([(first, file.name, source_id)]).copy()
+            rows += len(result.rows)
         del result
         if file.earlier and entry.state == "present":
             file.earlier.state = (
@@ -122,15 +124,15 @@ def _hashes(path: Path, prefix: int, size: int) -> tuple[str, str]:
     return found[0], found[1]
 
 
-def _read(task: tuple[Path, str, Input, FileContext, str]) -> ReadResult | str:
+def _read(task: tuple[Path, str, Input, FileContext, str]) -> ReadResult | Records | str:
     try:
         return read_one(*task)
     except InputError as error:
         return str(error)
 
 
-def _entry(file: Landed, source: Input, source_id: int, result: ReadResult | str) -> Entry:
-    read = result if isinstance(result, ReadResult) else None
+def _entry(file: Landed, source: Input, source_id: int, result: ReadResult | Records | str) -> Entry:
+    read = None if isinstance(result, str) else result
     return Entry(
         source_id=source_id,
         # Reading the same bytes with new settings does not make them newer than other files.
@@ -154,7 +156,7 @@ def _entry(file: Landed, source: Input, source_id: int, result: ReadResult | str
     )
 
 
-def _store(lake: Lake, fleet: str, source: Input, waiting: list[tuple[Entry, pd.DataFrame]]) -> None:
+def _store(lake: Lake, fleet: str, source: Input, waiting: list[tuple[Entry, ReadResult | Records]]) -> None:
     """Small files share one part. Its rows count only once the ledger, saved afterwards, names it."""
     if not waiting:
         return
@@ -162,7 +164,7 @@ def _store(lake: Lake, fleet: str, source: Input, waiting: list[tuple[Entry, pd.
     path = lake.table_file(source.raw_table.name, fleet, part)
     write_table(
         path,
-        join_frames([rows for _, rows in waiting]),
+        joined_files([(result, entry.source_file, entry.source_id) for entry, result in waiting]),
         source.raw_table,
         {"fleet": fleet},
         bool(waiting[0][0].is_dated),

@@ -31,10 +31,13 @@ class FileReader(Protocol):
     def settings(self, name: str, context: FileContext) -> object:
         """What the rows depend on beside the file's bytes, as plain JSON values. A change has the file read again."""
 
-    def read(self, path: Path, name: str, context: FileContext) -> tuple[pd.DataFrame, bool | None]:
+    def read(
+        self, path: Path, name: str, context: FileContext
+    ) -> tuple[pd.DataFrame | list[dict[str, Any]], bool | None]:
         """The rows, and whether their times are dates. A row with text in a column `problem` is refused for it.
 
         `name` is the path below the input's folder. An `InputError` marks the whole file as unreadable.
+        Where files are many and small, return a list with a dictionary for each row, of which there must be one.
         """
 
 

@@ -1,7 +1,8 @@
 """Running a fleet's stages on frames or files, with no lake and no Dagster."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,27 @@ class RefusedRowsWarning(UserWarning):
     """Some rows were left out, or a file was read on a guess."""
 
 
+@dataclass(frozen=True)
+class Records:
+    """The few rows to which a reader reduced a file. A frame for each such file would cost more than reading it."""
+
+    rows: list[dict[str, Any]]
+    dated: bool | None
+    notes: dict[str, str] = field(default_factory=dict)
+
+
+def joined_files(files: Sequence[tuple[ReadResult | Records, str, int]]) -> pd.DataFrame:
+    """The rows of (result, file name, source id), end to end."""
+    parts = [with_origin(result.rows, name, id_) for result, name, id_ in files if isinstance(result, ReadResult)]
+    records = [
+        {"problem": None, "source_line": 1} | row | {"source_file": name, "source_id": id_}
+        for result, name, id_ in files
+        if isinstance(result, Records)
+        for row in result.rows
+    ]
+    return join_frames([*parts, with_categories(pd.DataFrame(records))] if records else parts)
+
+
 def bare_rows(source: Input) -> pd.DataFrame:
     """An input with no rows: only the columns that any file of it must have."""
     return empty_frame(source.raw_table)[
@@ -45,7 +67,7 @@ def files_in(root: Path) -> dict[str, Path]:
     return {name: path for name, path in files.items() if not is_ignored(name)}
 
 
-def read_one(path: Path, name: str, source: Input, context: FileContext, shown: str) -> ReadResult:
+def read_one(path: Path, name: str, source: Input, context: FileContext, shown: str) -> ReadResult | Records:
     """A file through its input's own reader, or through the common one."""
     if source.reader is None:
         return read_file(path, source, context.config, shown)
@@ -53,13 +75,18 @@ def read_one(path: Path, name: str, source: Input, context: FileContext, shown: 
         rows, dated = source.reader.read(path, name, context)
     except (InputError, OSError) as error:
         raise InputError(f"{shown}: {error}") from None
+    if isinstance(rows, list):
+        return Records(rows, dated)
     defaults = {"source_line": 1, "problem": None}
-    return ReadResult(with_categories(rows.assign(**{n: v for n, v in defaults.items() if n not in rows})), dated, {})
+    notes = {str(key): str(text) for key, text in rows.attrs.items()}  # a reader leaves its warning there
+    return ReadResult(
+        with_categories(rows.assign(**{n: v for n, v in defaults.items() if n not in rows})), dated, notes
+    )
 
 
 def checked_rows(supplied: Supplied | None, source: Input, context: FileContext) -> tuple[Merged, dict[str, bool]]:
     """The merged rows of a frame, a file or a folder, and whether the times of each are dates."""
-    results: dict[str, ReadResult] = {}
+    results: dict[str, ReadResult | Records] = {}
     if isinstance(supplied, str | PathLike):
         files = files_in(Path(supplied))
         results = {str(path): read_one(path, name, source, context, str(path)) for name, path in files.items()}
@@ -68,8 +95,8 @@ def checked_rows(supplied: Supplied | None, source: Input, context: FileContext)
     for name, result in results.items():
         if "warning" in result.notes:
             warnings.warn(f"{name}: {result.notes['warning']}", RefusedRowsWarning, stacklevel=4)
-    parts = [with_origin(result.rows, name, index) for index, (name, result) in enumerate(results.items())]
-    merged = merge_rows(join_frames(parts) if parts else bare_rows(source), source, context.config, context.units)
+    parts = [(result, name, index) for index, (name, result) in enumerate(results.items())]
+    merged = merge_rows(joined_files(parts) if parts else bare_rows(source), source, context.config, context.units)
     return merged, {name: result.dated for name, result in results.items() if result.dated is not None}
 
 
@@ -86,7 +113,7 @@ def describe_file(path: Path, source: Input, config: FleetConfig) -> pd.DataFram
     """How a file is understood, as `item, value` rows."""
     result = read_one(path, path.name, source, FileContext(config, bare_rows(UNITS_INPUT)), str(path))
     facts: dict[str, object] = {**result.notes, "rows read": len(result.rows)}
-    merged = merge_rows(with_origin(result.rows, path.name, 0), source, config)
+    merged = merge_rows(joined_files([(result, path.name, 0)]), source, config)
     rows = merged.accepted
     facts |= {"rows taken": len(rows), "rows refused": len(merged.refused)}
     for reason, refused in list(merged.refused.groupby("reason", observed=True))[:20]:
