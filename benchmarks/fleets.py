@@ -107,3 +107,16 @@ SIMULATED = {
     "onset": Simulated(_onset, life_spread=0.5, readings=100),
     "jumps": Simulated(_jumps, noise=0.003),
 }
+
+LARGE_LIMIT = 10.0
+
+
+def large_fleet(units: int, readings: int, first: int = 0) -> pd.DataFrame:
+    """Simulated exponential wear with correlated noise, read at uneven times. A fifth have passed the limit."""
+    rng = np.random.default_rng(first)
+    life, start = 1000 * rng.lognormal(0, 0.3, (units, 1)), rng.lognormal(0, 0.15, (units, 1))
+    share = rng.uniform(0.5, 1.5, (units, readings)).cumsum(axis=1)
+    share *= rng.uniform(0.3, 1.18, (units, 1)) / share[:, -1:]
+    value = start * (LARGE_LIMIT / start) ** share + lfilter([0.06], [1, -0.8], rng.standard_normal(share.shape))
+    names = pd.Series([f"u{number:06d}" for number in range(first, first + units)]).repeat(readings)
+    return pd.DataFrame({"unit": names.array, "time": (share * life).ravel(), "value": value.ravel()})

@@ -102,10 +102,8 @@ class Refit:
         rows = known_at(read_table(self.lake.table_file(name, self.name), table, without=ORIGIN), self.cut)
         if name != "units":
             return rows
-        refused = self.load("rejected_rows")
-        return with_refused_units(
-            rows, [refused[refused["input"].isin([s.name for s in self.kind.inputs if s.primary])]], self.cut
-        )
+        primary = [source.name for source in self.kind.inputs if source.primary]
+        return with_refused_units(rows, self.load("rejected_rows"), primary, self.cut)
 
     def _find(self, table: Table) -> Path:
         if (draft := self._draft(f"{table.name}.parquet")).exists():

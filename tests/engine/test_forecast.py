@@ -138,7 +138,11 @@ def test_the_command_forecasts_and_plots_a_file(cli, readings, tmp_path):
     assert np.allclose(table[QUANTILES], wearline.forecast(readings, 10)[QUANTILES])
     assert "fitted curve" in (tmp_path / "paths.svg").read_text()
     assert cli("backtest", file, "--limit", 10, *columns).table["model"].iloc[0] == "blend"
-    for wrong, named in ((["--limit", 10], "--unit-column"), (columns, "--limit"), (["--direction", "in"], "direction")):
+    for wrong, named in (
+        (["--limit", 10], "--unit-column"),
+        (columns, "--limit"),
+        (["--direction", "in"], "direction"),
+    ):
         result = cli("forecast", file, *wrong)
         assert (result.returncode, result.stdout) == (2, "")
         assert named in result.stderr
@@ -147,3 +151,11 @@ def test_the_command_forecasts_and_plots_a_file(cli, readings, tmp_path):
 def test_help_and_the_science_import_no_orchestrator():
     code = "import sys, pipelines.cli; a = set(sys.modules); import wearline.api; print('pandas' in a, 'dagster' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False", "False"]
+
+
+def test_a_unit_whose_own_limit_was_refused_is_not_given_the_fleets():
+    units = pd.DataFrame({"unit": ["a", "b"], "limit": ["70", "see drawing"]})
+    with pytest.warns(UserWarning, match="see drawing"):
+        forecasts = wearline.forecast(pd.concat([path("a", TIME), path("b", TIME)]), 100, units=units)
+    assert list(forecasts["status"]) == ["ok", "error"]
+    assert "see drawing" in forecasts["reason"].iloc[1]

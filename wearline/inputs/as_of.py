@@ -1,6 +1,5 @@
 """The checked inputs as they stood at one time."""
 
-from collections.abc import Iterable
 from datetime import date
 from typing import Any
 
@@ -11,6 +10,8 @@ import pyarrow as pa
 from wearline.clock import to_days
 from wearline.errors import ConfigError
 from wearline.inputs.merging import ORIGIN
+
+REFUSAL = "_refusal"
 
 
 def parse_time(given: Any, dated: bool, zone: str, name: str = "as_of") -> float:
@@ -44,15 +45,21 @@ def known_at(rows: pd.DataFrame, as_of: float | None) -> pd.DataFrame:
     return rows[~later].reset_index(drop=True)
 
 
-def with_refused_units(units: pd.DataFrame, refusals: Iterable[pd.DataFrame], as_of: float | None) -> pd.DataFrame:
-    """`units`, and a bare row for each unit that has had a reading refused: it gets a forecast row even with none left."""
-    named = [
-        rows.loc[rows["time"] <= (np.inf if as_of is None else as_of), "unit"]
-        for rows in refusals
-        if {"unit", "time"} <= set(rows)
-    ]
-    names = {str(name) for each in named for name in each.dropna().unique()} - set(units["unit"].astype("str"))
-    if not names:
+def with_refused_units(
+    units: pd.DataFrame, refused: pd.DataFrame, primary: list[str], as_of: float | None
+) -> pd.DataFrame:
+    """`units`, and a bare row for each unit that refusals would otherwise drop. `refused` is `rejected_rows`.
+
+    A unit whose own row of `units` was refused has the reason in `REFUSAL`: the fleet's settings may not suit it.
+    """
+    refused = refused.reindex(columns=["input", "unit", "time", "reason"]).dropna(subset="unit")
+    is_timely = refused["time"].astype(float) <= (np.inf if as_of is None else as_of)
+    known = set(units["unit"].astype("str"))
+    own = refused[refused["input"] == "units"].astype("str").sort_values("reason")
+    reasons = {unit: reason for unit, reason in own[["unit", "reason"]].to_numpy() if unit not in known}
+    read = refused.loc[refused["input"].isin(primary) & is_timely, "unit"].unique()
+    if not (names := sorted({*map(str, read), *reasons} - known)):
         return units
-    joined = pd.concat([units.astype({"unit": "str"}), pd.DataFrame({"unit": sorted(names)})], ignore_index=True)
+    more = pd.DataFrame({"unit": names} | ({REFUSAL: [reasons.get(name) for name in names]} if reasons else {}))
+    joined = pd.concat([units.astype({"unit": "str"}), more], ignore_index=True)
     return joined.sort_values("unit", ignore_index=True).astype({"unit": "category"})

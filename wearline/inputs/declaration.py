@@ -1,6 +1,6 @@
 """An input is a landing folder, the table that it fills, and the rules that its rows must meet."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
@@ -55,6 +55,8 @@ class Input:
     # What `prepare` and the rules get in place of the configuration, for an input whose rules differ by unit.
     settings: Callable[[FileContext], Any] | None = None
     derived: tuple[str, ...] = ()  # required columns that `prepare` can fill, so a file may lack them
+    # (our name: the file's header, the configuration). Raises InputError, as for a header that states another unit.
+    check_headers: Callable[[Mapping[str, str], Any], None] | None = None
     skipped_doubts: tuple[str, ...] = ()  # warning checks that do not suit these readings
     wide_column: Callable[[Any], str] = lambda config: "unit"  # what the headers of a wide file name
 

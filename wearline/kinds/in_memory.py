@@ -170,10 +170,10 @@ def fleet_from_rows(
     primary = [source.name for source in kind.inputs if source.primary]
     if cut is not None and not any(len(tables[name]) for name in primary):
         raise ConfigError(f"as_of: there are no readings up to {describe_time(cut, is_dated)}.")
-    tables["units"] = with_refused_units(tables["units"], (merged[name].refused for name in primary), cut)
     tables["rejected_rows"] = pd.concat(
         [each.refused.assign(input=name) for name, each in merged.items()], ignore_index=True
     )
+    tables["units"] = with_refused_units(tables["units"], tables["rejected_rows"], primary, cut)
     makers = {table.name: stage for stage in stages_of(kind) for table in stage.makes}
 
     def load(name: str) -> pd.DataFrame:

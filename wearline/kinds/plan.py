@@ -3,6 +3,7 @@
 from dataclasses import replace
 from graphlib import TopologicalSorter
 
+import numpy as np
 import pandas as pd
 
 from wearline.engine.backtest import backtest_tables
@@ -10,6 +11,7 @@ from wearline.engine.blend import forecast_paths
 from wearline.engine.fits import fit_paths, select_models
 from wearline.engine.outlook import outlook_tables
 from wearline.engine.use_condition import USE_CONDITION_LIFE, use_condition_life
+from wearline.inputs.as_of import REFUSAL
 from wearline.kinds.kind import Fleet, Kind, Stage
 from wearline.life import stages as life
 from wearline.tables import forecasts as tables
@@ -28,6 +30,10 @@ def _forecast(fleet: Fleet) -> dict[str, pd.DataFrame]:
     forecasts = forecast_paths(fleet.problem, fleet.paths)
     if fleet.kind.amend:
         forecasts = fleet.kind.amend(fleet, forecasts)
+    if REFUSAL in (units := fleet["units"]):
+        reasons = forecasts.table["unit"].astype("str").map(dict(units[["unit", REFUSAL]].dropna().to_numpy()))
+        reason = "its row of `units` was refused: " + reasons.dropna().astype("str")
+        forecasts = forecasts.amended(reasons.notna(), np.nan, status="error", reason=reason, calibration=None)
     return outlook_tables(forecasts, fleet.config, fleet.dated, fleet.as_of) | {"model_weights": forecasts.weights}
 
 

@@ -94,6 +94,8 @@ def join_frames(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 def _read(grids: Iterable[Grid], source: Input, config: FleetConfig) -> ReadResult:
     layout = find_layout(grids, source, config)
+    if source.check_headers:
+        source.check_headers({name: layout.names[at] for name, at in layout.columns.items()}, config)
     types = {name: source.table[name].type for name in layout.columns if name != "quality"}
     numeric = [layout.columns[name] for name, kind in types.items() if kind in ("number", "integer", "time")]
     conventions = Conventions(layout, numeric + list(layout.wide.values()), config.read)

@@ -1,0 +1,86 @@
+import resource
+import subprocess
+import sys
+
+import duckdb
+import pytest
+
+from benchmarks.crashes import kill_runs
+
+CURRENT = "select version from latest_forecast_versions"
+HOLDER = """
+import sys, duckdb
+catalog = duckdb.connect(sys.argv[1], read_only=sys.argv[2] == "True")
+for query in sys.stdin:
+    print(catalog.execute(query).fetchone()[0], flush=True)
+"""
+
+
+@pytest.mark.slow
+def test_killed_runs_leave_the_old_version_or_the_new(tmp_path):
+    outcomes = kill_runs(tmp_path, 4)
+    assert outcomes["old"] + outcomes["new"] >= 1
+
+
+@pytest.mark.slow
+def test_two_runs_at_once_publish_one_version(panels, system, wear):
+    panels.drop("panels/readings/second.csv", wear(start=60, until=70))
+    runs = [system.wearline("run", "--lake", panels.root) for _ in range(2)]
+    assert [run.wait() for run in runs] == [0, 0]
+    assert panels.sql("select action from version_log")["action"].tolist() == ["publish", "publish"]
+    assert panels.one("select count(*) from raw_readings") == 6 * 70
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("room", [0, 100_000])
+def test_a_full_disk_fails_the_run_and_loses_nothing(panels, system, wear, tmp_path_factory, room):
+    """The kernel refuses the writes. A limit on file size needs no privilege, as a small file system would."""
+    first = panels.one(CURRENT)
+    panels.drop("panels/readings/second.csv", wear(start=60, until=70))
+    # Dagster's own databases are kept out of it, so that the lake's writes are the ones to fail.
+    code = (
+        "import resource, sys, dagster, pipelines.cli;"
+        "dagster.DagsterInstance.from_config = lambda _: dagster.DagsterInstance.ephemeral();"
+        f"resource.setrlimit({resource.RLIMIT_FSIZE}, ({room}, {room})); pipelines.cli.main()"
+    )
+    run = subprocess.run([sys.executable, "-c", code, "run", "--lake", panels.root], capture_output=True, text=True)
+    assert run.returncode == 1, run.stderr
+    assert "Traceback" not in run.stderr
+    assert panels.one(CURRENT) == first
+    panels.run()
+    assert panels.one("select max(time) from latest_rul_forecasts") == 69
+
+
+@pytest.mark.parametrize("read_only", [True, False])
+def test_a_holder_of_the_catalog_sees_the_new_version(panels, system, wear, read_only):
+    panels.command("sql", "select 1")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    holder = system.start(sys.executable, "-c", HOLDER, panels.root / "catalog.duckdb", read_only, **pipes)
+
+    def ask(query):
+        print(query, file=holder.stdin, flush=True)
+        return holder.stdout.readline().strip()
+
+    first = ask(CURRENT if read_only else f"create table notes as select 1; {CURRENT}")
+    panels.drop("panels/readings/second.csv", wear(start=60, until=70))
+    panels.run()
+    assert first != ask(CURRENT) == panels.command("sql", CURRENT).table["version"].iloc[0]
+
+
+@pytest.mark.parametrize("damage", [None, b"not a database"])
+def test_a_lost_or_damaged_catalog_is_rebuilt(panels, damage):
+    panels.command("sql", "select 1")
+    catalog = panels.root / "catalog.duckdb"
+    catalog.write_bytes(damage) if damage else catalog.unlink()
+    catalog.with_name("catalog.duckdb.wal").write_bytes(b"stray")
+    panels.run()
+    with duckdb.connect(catalog, read_only=True) as rebuilt:
+        assert rebuilt.sql("select count(*) from latest_rul_forecasts").fetchone() == (6,)
+
+
+@pytest.mark.parametrize("table", ["raw_readings", "rul_forecasts"])
+def test_a_damaged_parquet_file_is_named(panels, table):
+    (path,) = (panels.root / "tables" / table).glob("panels.*")
+    path.write_bytes(path.read_bytes()[:-200])
+    for result in (panels.run(status=1), panels.command("sql", f"select * from {table}"), panels.command("verify")):
+        assert result.returncode and path.name in result.stderr

@@ -1,0 +1,34 @@
+import os
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.slow
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_runs_the_demo_outside_the_checkout(tmp_path, source):
+    """The wheel gets its declared dependencies and no more. The git copy borrows those here, to save a download."""
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    venv.create(tmp_path / "env", with_pip=True)
+
+    def run(program, *arguments):
+        done = subprocess.run([program, *arguments], cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    python, wearline = (tmp_path / "env" / "bin" / name for name in ("python", "wearline"))
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT)
+        run(python, "-m", "pip", "install", "-c", ROOT / "constraints.txt", *tmp_path.glob("*.whl"))
+    else:
+        run(python, "-m", "pip", "install", "--no-deps", f"git+{ROOT.as_uri()}")
+        (next(tmp_path.glob("env/lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    assert str(tmp_path) in run(python, "-c", "import wearline; print(wearline.__file__)")
+    assert "alloy_cracks" in run(wearline, "demo", "--lake", "lake")
+    assert (tmp_path / "lake" / "reports" / "simulated_filters" / "index.html").exists()
