@@ -22,9 +22,12 @@ OPEN = ("ok", "no_trend", "too_few_readings")
 RECENT_SHARE = 0.3  # of a life: the stretch whose load the fits have in effect seen
 FFM_STATUS = {"too_few_rates": "too_few_readings", "no_growth": "no_trend", "not_accelerating": "no_trend"}
 FITNESS_STATUS = {"depleted": "error", "not_assessed": "too_few_readings"}
+CHECKED_STATUS = {True: "ok", False: "too_few_readings"}
 
 
 def amend(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
+    if not len(forecasts.table):  # a design study has no units yet; empty text would not map to numbers
+        return replace(forecasts, table=forecasts.table.astype({"status": object}))
     problem = cast(CrackProblem, fleet.problem)
     forecasts = _with_ffm_statuses(forecasts, fleet["ffm_forecasts"])
     forecasts = _in_real_time(fleet, problem, _with_stalls(forecasts, problem))
@@ -133,7 +136,7 @@ def _with_paris(forecasts: Forecasts, paris: pd.DataFrame, horizon: float | None
 def _from_last_record(forecasts: Forecasts, last: "pd.Series[float]") -> Forecasts:
     """A crack is sized now and then, but its monitor shows that the part has lasted since."""
     table = forecasts.table
-    since = (table["unit"].map(last) - table["time"]).to_numpy(float)
+    since = (table["unit"].map(last).astype(float) - table["time"]).to_numpy(float)
     behind = (since > 0) & table["status"].isin(OPEN).to_numpy()
     if not behind.any():
         return forecasts
@@ -146,9 +149,10 @@ def _from_last_record(forecasts: Forecasts, last: "pd.Series[float]") -> Forecas
 
 def _reaching(forecasts: Forecasts, which: "pd.Series[bool]", configured: float | None) -> Forecasts:
     """A young fleet has no cycle long enough to set a horizon, so a life from physics brings its own."""
-    lives = forecasts.quantiles[which.to_numpy()][:, LEVELS <= 0.95]
-    own = 2 * np.where(np.isfinite(lives), lives, 0).max(axis=1, initial=0)
-    horizon = np.fmax(forecasts.table["horizon"][which].to_numpy(float), np.where(own > 0, own, np.nan))
+    lives, rows = forecasts.quantiles[which.to_numpy()], forecasts.table[which]
+    median, hopeful = (np.where(np.isfinite(lives) & (top >= LEVELS), lives, 0).max(axis=1) for top in (0.5, 0.95))
+    own = np.maximum(np.minimum(2 * hopeful, 10 * median), 10 * rows["age"].to_numpy(float))
+    horizon = np.fmax(rows["horizon"].to_numpy(float), np.fmax(own, 1))
     return forecasts.amended(which, horizon=configured or horizon)
 
 
@@ -176,7 +180,7 @@ def _with_fitness(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
         point="",
         indicator="checks",
         cycle=fitness["unit"].map(table.groupby("unit")["cycle"].max()),
-        status=texts(fitness, "status").map(FITNESS_STATUS).fillna("ok"),
+        status=texts(fitness, "status").map(FITNESS_STATUS).fillna(fitness["checks"].gt(0).map(CHECKED_STATUS)),
         reason=reason.mask(reason == ""),
         model=pd.Series("fitness_for_service", fitness.index).where(assessed),
         calibration=pd.Series("model_only", fitness.index).where(assessed),

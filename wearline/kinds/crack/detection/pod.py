@@ -121,7 +121,9 @@ class LogisticPod(PodModel):
         return np.asarray(expit((size_mm - self._midpoints) / self._scale))
 
     def tabled(self) -> tuple[Floats, Floats]:
-        sizes = np.linspace(0, self._top + 30 * self._scale, 2 * TABLED_SIZES)
+        sizes = np.linspace(
+            max(self._midpoints.min() - 15 * self._scale, 0), self._top + 30 * self._scale, 2 * TABLED_SIZES
+        )
         return sizes, expit((sizes - self._midpoints[:, None]) / self._scale)
 
     def _size_at_target(self, level: float) -> tuple[float, str]:

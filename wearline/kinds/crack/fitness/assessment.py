@@ -146,6 +146,10 @@ class Assessor:
         summary |= {"rul_quantiles": lives, "tail_particles": belief.tail_particles(failing[0])}
         sizes, size_summary = _size_posterior(belief)
         doubts = [f"the checks by {name!r} earn no credit, since it has no POD curve" for name in blind]
+        if not case.checks:
+            doubts.append("no check is on record, so this rests on the prior and on the age of the last record")
+        if np.isinf(safe):
+            doubts.append("next to no flaw grows, as the load leaves them below the threshold")
         is_thin = summary["tail_particles"] < LEAST_TAIL and np.isfinite(safe)
         if is_thin:
             doubts.append(f"too few particles lie in the dangerous tail to give a safe life; {MORE_PARTICLES}")
@@ -245,7 +249,7 @@ def _size_posterior(belief: Belief) -> tuple[pd.DataFrame, dict[str, float]]:
         belief.particles.critical_mm,
     )
     edges = np.append(0, np.geomspace(critical / 1000, critical, SIZE_BINS))
-    share = np.histogram(size, edges, weights=weight / weight.sum())[0].clip(0, 1)
+    share = np.bincount(np.searchsorted(edges[1:-1], size), weight / weight.sum(), SIZE_BINS).clip(0, 1)
     quantiles = weighted_quantiles(size, weight, [0.05, 0.5, 0.95, 0.999])
     names = ("size_p05_mm", "size_p50_mm", "size_p95_mm", "size_p999_mm")
     table = pd.DataFrame({"size_from_mm": edges[:-1], "size_to_mm": edges[1:], "probability": share})

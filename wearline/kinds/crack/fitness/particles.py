@@ -16,6 +16,7 @@ from wearline.kinds.crack.config import CrackConfig
 from wearline.kinds.crack.detection.pod import CAUTIOUS, PodModel
 
 FAINT = 1e-4  # a smaller POD earns no credit, which is cautious and spares most of the work
+STRATA = 20
 CHUNK = 30_000  # keeps the working arrays in the processor's cache
 
 
@@ -112,11 +113,17 @@ class Particles:
         if name not in self._sights:
             # Seeded by the name, so that adding a sensor leaves the others' draws as they were.
             detector, rng = self._detectors[name], np.random.default_rng(zlib.crc32(name.encode()))
-            curve = rng.integers(len(detector.curves), size=len(self), dtype=np.int32)
-            pod = rng.random(len(self)) if detector.repeats_misses else np.full(len(self), FAINT)
-            size = np.where(rng.random(len(self)) < detector.coverage, detector.size_at(pod, curve), np.inf)
+            curve = (_stratified(len(self), rng) * len(detector.curves)).astype(np.int32)
+            pod = _stratified(len(self), rng) if detector.repeats_misses else np.full(len(self), FAINT)
+            size = np.where(_stratified(len(self), rng) < detector.coverage, detector.size_at(pod, curve), np.inf)
             self._sights[name] = Sight(detector, curve, size, self._cycles_to(size))
         return self._sights[name]
+
+
+def _stratified(count: int, rng: np.random.Generator) -> Floats:
+    """Uniform numbers, spread evenly within each run of particles, so that the short-lived get their share of each."""
+    strata = rng.permuted(np.tile(np.arange(STRATA), (count // STRATA + 1, 1)), axis=1).ravel()[:count]
+    return np.asarray((strata + rng.random(count)) / STRATA)
 
 
 def _chunks(count: int) -> list[slice]:

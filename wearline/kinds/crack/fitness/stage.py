@@ -49,7 +49,7 @@ def _cases(fleet: Fleet, can_assess: bool) -> Iterator[tuple[str, Case]]:
     own_limit = limits.set_axis(texts(fleet["units"], "unit")).dropna()
     checks = _all_checks(fleet)
     # A check at the moment of a repair is the one that called for it.
-    checks = checks[checks["time"] > checks["unit"].map(since)]
+    checks = checks[checks["time"] > checks["unit"].map(since).astype(float)]
     by_unit = checks.groupby("unit").indices
     columns = [checks[name].to_numpy() for name in ("time", "sensor", "found")]
     for unit in names[~is_retired & ~is_sized & start.notna()]:

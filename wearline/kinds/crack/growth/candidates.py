@@ -18,7 +18,7 @@ from wearline.laws.law import log_ratio
 
 SIZE, SIGNAL = "size_mm", "signal_rise"
 EXPONENTS = np.arange(1.5, 8.01, 0.25)
-USUAL_M, M_SPREAD = 3.0, 1.0
+USUAL_M, M_SPREAD, APPARENT_M_SPREAD = 3.0, 1.0, 3.0
 LAW_SCATTER = 0.2  # by which ln rate strays from any one power law, however many readings there are
 LEAST_PEERS, HANDBOOK_WORTH = 3, 3.0  # cracks before the fleet is a prior, and how many the handbook counts as
 ENGINE_PARTICLES = 64  # the engine takes only a mean and a spread
@@ -78,7 +78,9 @@ class ParisUpdating(Candidate):
         assert snaps.paths
         stated = snaps.paths.table["unit"].iloc[snaps.path].map(self.size_sd).astype(float).to_numpy()
         size = np.maximum(snaps.y, 1e-6)
-        shown = np.where(snaps.count > 3, np.maximum(snaps.noise, 1e-3 * size[:, -1]), UNKNOWN_ERROR * size[:, -1])
+        # A few readings can agree by luck, so the error that they show is believed only as they accumulate.
+        least = np.maximum(UNKNOWN_ERROR / np.maximum(snaps.count - 2, 1) ** 1.5, 1e-3) * size[:, -1]
+        shown = np.maximum(np.where(snaps.count > 3, snaps.noise, 0), least)
         sd = np.where(np.isnan(stated), self.config.size_sd_mm or shown, stated)
         with np.errstate(divide="ignore"):
             each = Sizes(np.minimum(snaps.x - 1, 0) * snaps.age[:, None], size, sd[:, None] / np.sqrt(snaps.w))
@@ -100,8 +102,10 @@ class ParisUpdating(Candidate):
         deviance = np.nansum(freedom[telling] * np.log(misfits + 0.5), axis=1)
         geometry, ends = self.config.geometry, sizes.size[telling][:, [0, -1]]
         span = np.quantile(np.ptp(np.log(geometry.intensity(np.minimum(ends, geometry.largest_mm()))), axis=1), 0.75)
-        trust = (M_SPREAD * span) ** 2 / ((M_SPREAD * span) ** 2 + LAW_SCATTER**2)
-        best = EXPONENTS[np.argmin(deviance + ((EXPONENTS - USUAL_M) / M_SPREAD) ** 2)]
+        # With Y taken as constant, the exponent must also stand in for the part's real geometry.
+        spread = APPARENT_M_SPREAD if geometry.type == "constant" else M_SPREAD
+        trust = (spread * span) ** 2 / ((spread * span) ** 2 + LAW_SCATTER**2)
+        best = EXPONENTS[np.argmin(deviance + ((EXPONENTS - USUAL_M) / spread) ** 2)]
         return round(float(USUAL_M + trust * (best - USUAL_M)), 2)
 
     def prior(self, fleet: FleetSpeeds, group: Ints) -> tuple[Floats, Floats]:

@@ -82,7 +82,7 @@ class Posterior:
 
 
 def speed_prior(paris: ParisLaw, load_range: float | Distribution) -> tuple[float, float]:
-    """The mean and deviation of ln(C·load^m), for a cycle."""
+    """The mean and deviation of ln(C·load^m) for a cycle, whose prior is then taken as normal."""
     shares = (np.arange(2000) + 0.5) / 2000
     ln_c, ln_load = paris.ln_c_mm(shares), paris.m * np.log(quantiles_of(load_range, shares, positive=True))
     return float(ln_c.mean() + ln_load.mean()), max(float(np.hypot(ln_c.std(), ln_load.std())), 1e-6)
@@ -103,9 +103,10 @@ def speed_of(sizes: Sizes, geometry: Geometry, m: float) -> tuple[Floats, Floats
 
 
 def _inflation(misfit: Floats, sizes: Sizes) -> Floats:
-    """Birge's ratio, squared: scatter beyond the stated error counts as error."""
+    """Birge's ratio, squared: scatter beyond what the stated error could give by chance counts as error."""
     freedom = np.isfinite(sizes.sd).sum(axis=1) - 2
-    return np.where(freedom > 0, np.maximum(misfit / np.maximum(freedom, 1), 1), 1.0)
+    by_chance = np.maximum(freedom, 1) + 2 * np.sqrt(2 * np.maximum(freedom, 1))
+    return np.where(freedom > 0, np.maximum(misfit / by_chance, 1), 1.0)
 
 
 @cache
@@ -130,11 +131,16 @@ def update(
         on_size, mixed, on_speed = (each[:, None] / WIDENING**2 for each in curvature)
         shift = first / np.sqrt(on_speed - mixed**2 / on_size)
         drawn = now[:, None] + second / np.sqrt(on_size) - mixed / on_size * shift
-        size, log_speeds = np.clip(drawn, growth.initial_mm, largest), log_speed[:, None] + shift
+        size, log_speeds = np.clip(np.nan_to_num(drawn), growth.initial_mm, largest), log_speed[:, None] + shift
         spent, speeds = growth.integral(size), np.exp(np.minimum(log_speeds, 300))
         predicted = sizes.growth(geometry, m, 2).size(spent[..., None] + speeds[..., None] * sizes.time[:, None, :])
         misfit = (((sizes.size[:, None, :] - predicted) / sizes.sd[:, None, :]) ** 2).sum(axis=2)
         support = -0.5 * (misfit / inflation[:, None] + ((log_speeds - centre[:, None]) / spread[:, None]) ** 2)
+        # The prior is flat in the first size, not in the present one.
+        earliest = np.minimum(predicted[..., 0], largest)
+        support = support + m * np.log(
+            growth.intensity(np.where(earliest > 0, earliest, size)) / growth.intensity(size)
+        )
         support = support + (TAILS + 1) / 2 * np.log((1 + first**2 / TAILS) * (1 + second**2 / TAILS))
         support = np.where((drawn == size) & np.isfinite(support), support, -np.inf)
         weight = np.nan_to_num(np.exp(support - support.max(axis=1, keepdims=True)))
