@@ -58,7 +58,7 @@ def test_ready_resistance_is_converted_and_negative_values_stay(fouling):
 
 def test_temperatures_with_no_tag_map_do_not_pass_for_resistances(fouling, exchanger):
     with pytest.raises(wearline.InputError, match="map `tags`"):
-        fouling(long_form(exchanger(TRUE)))
+        fouling(long_form(exchanger(TRUE)), limit=3e-4)
 
 
 def test_tags_sampled_at_different_times_are_brought_together(fouling, exchanger):
@@ -139,6 +139,11 @@ def test_a_condenser_may_give_its_pressure(fouling):
     rows = pd.DataFrame({"unit": ["C"], "time": 0, "back_pressure": 56.286, "cw_in": 20, "cw_out": 30, "cw_flow": 5e3})
     fleet = fouling(rows, arrangement="condenser", area_m2=9000, pressure_unit="mbar")
     assert fleet["exchanger_performance"]["u"].iloc[0] == pytest.approx(2551.2, abs=0.5)
+
+
+def test_a_clean_coefficient_in_kilowatts_gives_no_forecast(fouling, exchanger):
+    row = fouling(exchanger(TRUE), clean_u=1.4, limit=3e-4)["rul_forecasts"].iloc[0]
+    assert row["status"] == "error" and "times `clean_u`" in row["reason"]
 
 
 def test_a_unit_without_its_area_gets_a_reason_and_a_fleet_without_any_an_error(fouling, exchanger):

@@ -7,7 +7,7 @@ from wearline.kinds.kind import Demo
 
 
 def _write(landing: Path) -> None:
-    tables = simulate_exchangers()
+    tables = simulate_exchangers(units=8)
     for name in ("readings", "events", "units"):
         (landing / name).mkdir(parents=True, exist_ok=True)
         tables[name].to_csv(landing / name / f"simulated_{name}.csv", index=False)
@@ -18,7 +18,7 @@ DEMOS = (
         "simulated_exchangers",
         {
             "kind": "fouling",
-            "description": "Simulated temperatures and flows of six heat exchangers, with seasons, load changes, "
+            "description": "Simulated temperatures and flows of eight heat exchangers, with seasons, load changes, "
             "shutdowns and cleanings. Two of them have no log of cleanings.",
             "limit": LIMIT,
             "energy_price": 0.02,

@@ -13,6 +13,7 @@ from wearline.kinds.fouling.config import Design, FoulingConfig
 from wearline.kinds.fouling.steady import FLAGS, flag_points
 
 RECENT_PERIODS = 30
+IMPOSSIBLE_CLEANLINESS = 3.0  # a design coefficient may be cautious, but not by this much
 Columns = dict[str, Any]
 
 
@@ -81,6 +82,10 @@ def assess_points(points: thermal.Points, logged: Floats, design: Design, rules:
         clean, source = clean_resistance(medians_by(numbers, time[used]), medians_by(numbers, corrected), breaks)
     if clean <= 0 or (clean + off_design[used] <= 0).any():
         problem = "the film resistances exceed the whole clean resistance: check `clean_u`, `tube_h` and `shell_h`"
+        return Assessment(facts | {"problem": problem}, performance)
+
+    if (ratio := float(np.median(heat.u[used])) * clean) > IMPOSSIBLE_CLEANLINESS:
+        problem = f"U is {ratio:.3g} times `clean_u`: check it, `area_m2`, the heat capacities and `flow_unit`"
         return Assessment(facts | {"problem": problem}, performance)
 
     performance |= {

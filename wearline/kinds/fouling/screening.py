@@ -15,7 +15,7 @@ from wearline.kinds.fouling.thermal import COLD_FLOW, COLD_IN, COLD_OUT, FLOWS, 
 SHUTDOWN = "zero flow: the exchanger is shut down"
 UNMAPPED = "tag is not in the tag map"
 IDLE_SHARE = 0.05  # of the usual flow: a meter at rest reads a little either side of zero
-LARGEST_RESISTANCE = 0.1  # m²K/W, which is like 10 cm of scale
+MOST_LIMITS, LARGEST_RESISTANCE = 100, 10.0  # beyond so many limits, or with no limit this level, a unit is wrong
 COLDEST_C, HOTTEST_C = -273.15, 2000.0
 
 
@@ -42,7 +42,7 @@ def prepare_readings(rows: pd.DataFrame, plant: Plant) -> pd.DataFrame:
     if "tag" in rows:
         _resolve_tags(rows, plant, refusals)
     if "unit" not in rows:
-        return rows
+        return rows.assign(problem="no column names the exchanger: add `unit`, or say which it is with `columns.unit`")
     rows["unit"] = as_category(rows["unit"])
     placed = np.isfinite(rows["time"].to_numpy(float)) & rows["unit"].notna().to_numpy()
     tagged = rows["tag"].notna().to_numpy() if "tag" in rows else np.zeros(len(rows), bool)
@@ -88,9 +88,11 @@ def _screen_ready(rows: pd.DataFrame, ready: Bools, plant: Plant, refusals: Refu
     value = rows[READY].to_numpy(float, copy=True)
     value[ready] *= plant.conversion("", READY)[0]
     rows[READY] = value
+    limits = [plant.config.limit or 0, *(plant.units["limit"].dropna() if "limit" in plant.units else ())]
+    largest = max(MOST_LIMITS * max(limits), 0.1) if max(limits) else LARGEST_RESISTANCE
     refusals.add(
-        np.flatnonzero(ready & np.isfinite(value) & (np.abs(value) > LARGEST_RESISTANCE)),
-        f"value is beyond {LARGEST_RESISTANCE:g} m²K/W, so no fouling resistance: set `resistance_unit`, or map `tags`",
+        np.flatnonzero(ready & np.isfinite(value) & (np.abs(value) > largest)),
+        f"value is beyond {largest:g} m²K/W, so no fouling resistance: set `resistance_unit`, or map `tags`",
     )
 
 

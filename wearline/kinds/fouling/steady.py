@@ -11,7 +11,7 @@ INCOMPLETE, LOW_FLOW, TRANSIENT, HEAT_BALANCE, LOW_F, PINCH = range(len(FLAGS))
 NONE = -1
 LOW_FLOW_SHARE, LEAST_F, LEAST_END_K = 0.3, 0.75, 1.0
 FLOW_STEP, INLET_STEP_K, STEP_SIGMAS = 0.05, 2.0, 5.0  # a change of load passes both its floor and the noise
-GAP_INTERVALS = 5
+GAP_INTERVALS, USUAL_QUANTILE = 5, 0.75
 STANDING_DOUBTS = {
     HEAT_BALANCE: "the two duties mostly disagree: check the meters and heat capacities, or set `duty_side`",
     LOW_F: f"F is mostly under {LEAST_F:g}, where small errors of temperature move U a long way",
@@ -50,7 +50,7 @@ def stream_flows(points: Points, design: Design) -> dict[str, float | None]:
 def _low_flow(points: Points, design: Design) -> Bools:
     low = np.zeros(len(points["time"]), bool)
     for name, stated in stream_flows(points, design).items():
-        low |= points[name] < LOW_FLOW_SHARE * (stated or np.nanquantile(points[name], 0.9))
+        low |= points[name] < LOW_FLOW_SHARE * (stated or np.nanquantile(points[name], USUAL_QUANTILE))
     return low
 
 
