@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from wearline.arrays import Floats, Ints
-from wearline.kinds.fouling.fitting import fit_form
-from wearline.kinds.fouling.forms import ASYMPTOTIC, Curves
+from wearline.kinds.fouling.fitting import Series, fit_form
+from wearline.kinds.fouling.forms import ASYMPTOTIC, SEASONAL, Curves
 from wearline.kinds.fouling.ranking import MOST_POINTS, Ranking
 
-DRAWS = 200
+DRAWS, SIMULATED_POINTS = 200, 16
 
 
 def draw_curves(ranking: Ranking) -> Iterator[tuple[Ints, Ints, Curves]]:
@@ -18,7 +18,7 @@ def draw_curves(ranking: Ranking) -> Iterator[tuple[Ints, Ints, Curves]]:
     levels = (np.arange(DRAWS) + 0.5) / DRAWS
     chosen = (ranking.aicc_weight.cumsum(axis=1)[:, None, :] < levels[:, None]).sum(axis=2)
     # All series share their random numbers, so that none depends on which others are in the fleet.
-    normal = np.random.default_rng(0).standard_normal((DRAWS, MOST_POINTS))[:, : ranking.series.y.shape[1]]
+    normal = np.random.default_rng(0).standard_normal((DRAWS, MOST_POINTS))
     for column, fit in enumerate(ranking.fits):
         row, draw = np.nonzero(chosen == column)
         if not len(row):
@@ -26,9 +26,20 @@ def draw_curves(ranking: Ranking) -> Iterator[tuple[Ints, Ints, Curves]]:
         series, curves, form = ranking.series[row], fit.curves.take(row), fit.curves.form
         rho, points = np.clip(fit.correlation[row], 0, 0.8), series.points
         widening = np.sqrt((1 + rho) / (1 - rho) * points / (points - form.parameter_count - 0.5))[:, None]
+        if form.curve != SEASONAL and not form.has_induction:
+            series = _thinned(series)
         deviation = widening * curves.noise * curves.scatter(series.time) / np.sqrt(np.maximum(series.w, 1))
-        simulated = replace(series, y=curves.mean(series.time) + deviation * normal[draw])
+        simulated = replace(series, y=curves.mean(series.time) + deviation * normal[draw, : series.w.shape[1]])
         yield row, draw, fit_form(form, simulated).curves
+
+
+def _thinned(series: Series) -> Series:
+    """Fewer points, each weighing for those that it replaces: they pin a smooth curve as well, and fit sooner."""
+    points, places = series.points[:, None], np.arange(SIMULATED_POINTS)
+    kept = np.minimum(points, SIMULATED_POINTS)
+    taken = ((np.minimum(places, kept - 1) + 0.5) * points / kept).astype(int)
+    x, y, w = (np.take_along_axis(each, taken, axis=1) for each in (series.x, series.y, series.w))
+    return Series(x, y, np.where(places < kept, w * points / kept, 0), series.age)
 
 
 def never_share(ranking: Ranking, limit: Floats, sensor_error: Floats) -> Floats:

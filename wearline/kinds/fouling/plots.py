@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_UNITS, MOST_POINTS = 3, 1500
+MOST_UNITS, DETAILED_UNITS, MOST_POINTS = 3, 2, 1500
 SCALE, LABEL = 1e3, "Fouling resistance (m²K/kW)"
 COLOURS = dict(zip(CURVES, (ORANGE, GREEN, BLUE, PURPLE), strict=True))
 LOWEST_CRITERION = 6  # below the usual: one wild score would flatten the rest
@@ -33,8 +33,8 @@ def plots(fleet: Fleet) -> Iterator[Plot]:
         {"plan": plan} | {name: rows[rows["unit"] == plan["unit"]] for name, rows in tables.items()}
         for plan in plans.to_dict("records")
     ]
-    updated = [each for each in units if len(each["selection_history"])]
-    priced = [each for each in units if each["fouling_bands"]["cost_per_day"].notna().any()]
+    updated = [each for each in units if len(each["selection_history"])][:DETAILED_UNITS]
+    priced = [each for each in units if each["fouling_bands"]["cost_per_day"].notna().any()][:DETAILED_UNITS]
     when, age = "" if fleet.dated else f"Time ({fleet.time_unit})", f"Age ({fleet.time_unit})"
     for shown, panel, labels, title, caption in (
         (

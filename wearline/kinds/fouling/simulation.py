@@ -33,7 +33,7 @@ def simulate_exchangers(
 ) -> dict[str, pd.DataFrame]:
     """Simulated `readings`, `events` and `units` for a limit of 3.5e-4 m²K/W, and the `truth` behind each reading.
 
-    Every third exchanger has no log of its cleanings, and every fifth levels off below the limit.
+    Every third exchanger has no log, every fifth levels off below the limit, and some cleanings are partial.
     """
     if not (units >= 1 and days >= 1 and every_minutes > 0):
         raise ConfigError("`units` and `days` must be at least 1, and `every_minutes` above zero.")
@@ -44,7 +44,7 @@ def simulate_exchangers(
     readings, truth, events, designs = [], [], [], []
     for number in range(units):
         rng, unit = np.random.default_rng([seed, number]), f"E-{101 + number}"
-        life = _life(rng, time, season, LAWS[number % len(LAWS)])
+        life = _life(rng, time, season, number)
         row, points = _operation(rng, time, season, life, ARRANGEMENTS[number % len(ARRANGEMENTS)])
         designs.append({"unit": unit, **row})
         readings.append(pd.DataFrame({"unit": unit, "time": stamps, **_measured(rng, points)}))
@@ -69,7 +69,7 @@ def _deposit(law: str, progress: Floats) -> Floats:
     return np.asarray(-ceiling * np.expm1(-rate * progress))
 
 
-def _life(rng: np.random.Generator, time: Floats, season: Floats, law: str) -> Life:
+def _life(rng: np.random.Generator, time: Floats, season: Floats, number: int) -> Life:
     """Deposit grows faster in summer and not at all at rest. It is cleaned some days after it passes the limit."""
     running = np.ones(len(time), bool)
     for begin in rng.uniform(20, max(time[-1] - 20, 21), rng.poisson(time[-1] / 250)):
@@ -79,7 +79,7 @@ def _life(rng: np.random.Generator, time: Floats, season: Floats, law: str) -> L
     resistance, cleanings = np.zeros(len(time)), []
     while first < len(time):
         pace = running[first:] * (1 + 0.15 * season[first:]) * step / (usual * rng.lognormal(0, 0.12))
-        resistance[first:] = LIMIT * (left + _deposit(law, np.cumsum(pace) - pace))
+        resistance[first:] = LIMIT * (left + _deposit(LAWS[number % len(LAWS)], np.cumsum(pace) - pace))
         past = time[first:][resistance[first:] >= LIMIT]
         stop = past[0] + rng.uniform(4, 12) if len(past) else time[first] + rng.uniform(280, 340)
         outage = rng.uniform(1, 2)
@@ -88,7 +88,7 @@ def _life(rng: np.random.Generator, time: Floats, season: Floats, law: str) -> L
         running &= (time < stop) | (time > stop + outage)
         cleanings.append(stop + outage)
         first = int(np.searchsorted(time, stop + outage))
-        left = rng.uniform(0.3, 0.4) if cleanings[1:] and rng.random() < 0.2 else 0.0
+        left = rng.uniform(0.3, 0.4) if cleanings[1:] and (number + len(cleanings)) % 5 == 2 else 0.0
     return Life(resistance, running, cleanings)
 
 
