@@ -48,7 +48,7 @@ def phosphoric_and_refinery_are_as_published(table):
 
 
 SETS = {
-    "acid": ("fouling_phosphoric_acid", {"time_unit": "hours"}),
+    "acid": ("fouling_phosphoric_acid", {"time_unit": "hours", "limit": 1.2e-4}),
     "refinery": ("fouling_refinery_crude", {"time_unit": "days", "limit": 5e-3}),
     "scale": ("fouling_caco3_lab", {"time_unit": "hours", "limit": 3e-4, "induction_time": True}),
 }
@@ -84,5 +84,6 @@ def test_the_public_sets_through_the_lake(lake, public_data):
 def test_the_demo_passes_its_checks_and_can_be_reproduced(cli, tmp_path):
     result = cli("demo", "--fleet", "simulated_exchangers", "--lake", tmp_path)
     assert result.returncode == 0, result.stderr
-    assert [line for line in result.stderr.splitlines() if "Warning" in line and "rows were refused" not in line] == []
+    (warning,) = [line for line in result.stderr.splitlines() if line.startswith("Warning: simulated_exchangers")]
+    assert "rows were refused" in warning  # its shutdowns
     assert cli("verify", "--lake", tmp_path).returncode == 0

@@ -91,10 +91,11 @@ def test_a_wide_historian_export_has_a_tag_in_each_header(fouling, exchanger):
     assert set(reasons(fleet)) == {"tag is not in the tag map"}
 
 
-def test_a_mistyped_tag_is_named(fouling, exchanger):
-    row = fouling(long_form(exchanger(TRUE)), tags={"E1": TAGS | {"hot_out_c": "T1.VP"}})["rul_forecasts"].iloc[0]
+@pytest.mark.parametrize("name", ["hot_out_c", "hot_flow_kg_s"])
+def test_a_mistyped_tag_is_named(fouling, exchanger, name):
+    row = fouling(long_form(exchanger(TRUE)), tags={"E1": TAGS | {name: "T1.VP"}})["rul_forecasts"].iloc[0]
     assert row["status"] == "error"
-    assert "hot_out_c (tag 'T1.VP')" in row["reason"]
+    assert f"{name} (tag 'T1.VP')" in row["reason"]
 
 
 def test_a_tag_cannot_be_a_temperature_and_a_flow(fouling, exchanger):
@@ -129,7 +130,9 @@ def test_an_impossible_point_is_refused(fouling, exchanger, change, arrangement,
 def test_a_row_that_lacks_a_metered_flow_is_refused_but_a_single_meter_is_enough(fouling, exchanger):
     rows = exchanger(TRUE)
     for absent in FLOWS:
-        assert resistances(fouling(rows.drop(columns=absent), clean_u=1400)) == pytest.approx(TRUE, abs=1e-9)
+        fleet = fouling(rows.drop(columns=absent), clean_u=1400)
+        assert resistances(fleet) == pytest.approx(TRUE, abs=1e-9)
+        assert f"there is no {absent}" in fleet["exchangers"]["warning"].iloc[0]
     rows.loc[5, "hot_flow_kg_s"] = np.nan
     assert reasons(fouling(rows)) == ["hot_flow_kg_s is missing"]
 

@@ -10,7 +10,7 @@ from wearline.kinds.fouling.notebook import fit_models
 from wearline.kinds.fouling.planning import design_study, simulate_selection
 from wearline.kinds.fouling.plans import plan_tables
 from wearline.kinds.fouling.plots import plots
-from wearline.kinds.fouling.problem import PROBLEM_NEEDS, fouling_problem
+from wearline.kinds.fouling.problem import PROBLEM_NEEDS, fouling_problem, whole_cycles
 from wearline.kinds.fouling.resistance import resistance_tables
 from wearline.kinds.fouling.selection import selection_tables
 from wearline.kinds.fouling.simulation import simulate_exchangers
@@ -46,6 +46,7 @@ KIND = Kind(
     laws=LAWS,
     problem=fouling_problem,
     problem_needs=PROBLEM_NEEDS,
+    fitted_paths=lambda fleet: whole_cycles(fleet).paths,
     amend=amend,
     amend_needs=("fouling_cycles",),
     plots=plots,

@@ -45,6 +45,9 @@ def assess_ready(time: Floats, value: Floats, logged: Floats, design: Design, ru
 def assess_points(points: thermal.Points, logged: Floats, design: Design, rules: Rules) -> Assessment:
     time, heat = points["time"], thermal.transfer(points, design)
     flags, used, doubts = flag_points(points, heat, design, rules.settle, rules.config.max_balance_error)
+    if design.arrangement != "condenser":
+        unmetered = [name for name in thermal.FLOWS if np.isnan(points[name]).all()]
+        doubts += [f"there is no {name}, so no heat balance and no correction for that flow" for name in unmetered]
     with np.errstate(all="ignore"):
         total = 1 / heat.u
         error = thermal.resistance_error(points, design, total)

@@ -79,7 +79,7 @@ def _unset(keys: list[str], purpose: str) -> Assessment:
 
 
 def _assess(unit: str, record: Record, logged: Floats, plant: Plant, rules: Rules) -> Assessment:
-    design = with_one_meter(plant.design(unit), record.present)
+    design = with_one_meter(plant.design(unit), record.present | set(plant.tags.get(unit, ())))
     if record.ready and not record.present:
         if design.min_cleanliness and plant.limit(unit, design.clean_u) is None:
             return _unset(["clean_u"], "to turn `min_cleanliness` into a limit")
