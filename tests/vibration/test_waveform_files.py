@@ -40,7 +40,8 @@ def read(tmp_path):
     def run(content, name=NAME, timezone="UTC", **settings):
         (path := tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
         config = VibrationConfig(value_unit="mm/s", timezone=timezone, waveform_files=settings)
-        return WaveformReader().read(path, name, FileContext(config, pd.DataFrame({"unit": []})))[0]
+        records, _ = WaveformReader().read(path, name, FileContext(config, pd.DataFrame({"unit": []})))
+        return pd.DataFrame([{"problem": None} | record for record in records])
 
     return run
 

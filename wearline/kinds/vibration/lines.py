@@ -29,7 +29,6 @@ def target_orders(bearing: Bearing | None) -> Floats:
 class Found:
     amplitude: Floats  # NaN where the window is empty
     row: Ints
-    is_peak: Bools
     stands_out: Bools
 
 
@@ -37,7 +36,7 @@ def largest_lines(amplitude: Floats, low: Ints, high: Ints, first: Ints, stop: I
     """The largest of each window `low:high`, in a spectrum that has the rows `first:stop`."""
     filled = np.flatnonzero(high > low)
     found, row = np.full(len(low), np.nan), np.zeros(len(low), int)
-    is_peak, stands_out = np.zeros((2, len(low)), bool)
+    stands_out = np.zeros(len(low), bool)
     if len(filled):
         low, high, first, stop = low[filled], high[filled], first[filled], stop[filled]
         rows, starts = ragged.rows_of(low, high), (high - low).cumsum() - (high - low)
@@ -45,13 +44,12 @@ def largest_lines(amplitude: Floats, low: Ints, high: Ints, first: Ints, stop: I
         found[filled] = top = np.maximum.reduceat(inside, starts)
         row[filled] = at = np.maximum.reduceat(np.where(inside == np.repeat(top, high - low), rows, 0), starts)
         beside = np.maximum(amplitude[np.maximum(at - 1, first)], amplitude[np.minimum(at + 1, stop - 1)])
-        is_peak[filled] = top >= beside
         # A short list of lines has no floor to stand out from: its collector has picked them already.
         floor, long = np.zeros(len(at)), stop - first >= NEIGHBOURHOOD
         begin = np.minimum(np.maximum(at - NEIGHBOURHOOD // 2, first), stop - NEIGHBOURHOOD)[long]
         floor[long] = np.sort(amplitude[begin[:, None] + np.arange(NEIGHBOURHOOD)])[:, NEIGHBOURHOOD // 2]
         stands_out[filled] = (top > PROMINENCE * floor) & ((top >= beside) | ~long)
-    return Found(found, row, is_peak, stands_out)
+    return Found(found, row, stands_out)
 
 
 def defects_standing_out(harmonics: Bools) -> Bools:

@@ -4,6 +4,7 @@ import re
 import struct
 import warnings
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,8 @@ from wearline.readers import limits
 from wearline.readers.encoding import detect_encoding, line_blocks
 
 MOST_BYTES = 2**28
-HEAD_BYTES = 4096
+HEAD_BYTES, PROBED_LINES = 8192, 10
+BLANK = " \t\r,;|"
 TOO_LARGE = f"the file holds more than {MOST_BYTES // 2**20} MiB; split it into snapshots"
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 STATED_RATE = re.compile(
@@ -37,11 +39,14 @@ class Samples:
 def read_samples(path: Path, options: ReadOptions) -> Samples:
     if path.stat().st_size > MOST_BYTES:
         raise InputError(TOO_LARGE)
-    with path.open("rb") as file:
-        magic = file.read(4)
-    if magic in (b"RIFF", b"RIFX", b"RF64"):
+    content = path.read_bytes()
+    if content.startswith((b"RIFF", b"RIFX", b"RF64")):
         return _wav(path)
-    return _parquet(path) if magic == b"PAR1" else _text(path, options)
+    if content.startswith(b"PAR1"):
+        return _parquet(path)
+    head = content[:HEAD_BYTES]
+    is_plain = content.isascii() and b"\n" in head and b"\0" not in head and content.endswith(b"\n")
+    return _text(content if is_plain else _decoded(path, options), options)
 
 
 def _wav(path: Path) -> Samples:
@@ -90,27 +95,30 @@ def _numbers(column: pa.ChunkedArray) -> Floats | None:
     return np.asarray(column.to_numpy(), float) if is_numeric else None
 
 
-def _text(path: Path, options: ReadOptions) -> Samples:
+def _decoded(path: Path, options: ReadOptions) -> bytes:
     blocks, size = [], 0
     for block in line_blocks(path, detect_encoding(path, options.encoding)[0]):
         blocks.append(block)
         if (size := size + len(block)) > MOST_BYTES:
             raise InputError(TOO_LARGE)
-    text = b"".join(blocks)
+    return b"".join(blocks).replace("−".encode(), b"-").replace("\xa0".encode(), b" ")
+
+
+def _text(text: bytes, options: ReadOptions) -> Samples:
     lines = text[: text.find(b"\n", HEAD_BYTES) + 1 or None].decode().split("\n")
-    filled = [line for line in lines if line.strip(" \t,;|")]
+    filled = list(islice((line.strip("\r ") for line in reversed(lines) if line.strip(BLANK)), PROBED_LINES))
     if not filled:
         raise InputError("the file is empty")
-    separator, decimal = _marks(filled, options)
+    separator, decimal = _marks(filled, lines, options)
 
     def cells(line: str) -> list[str]:
-        return [cell.strip(' "\xa0') for cell in line.split(None if separator == " " else separator)]
+        return [cell.strip(' "\r') for cell in line.split(None if separator == " " else separator)]
 
     def form(line: str) -> list[bool]:
         return [bool(NUMBER.fullmatch(cell)) for cell in cells(line)]
 
     # Samples begin at the first line that has its numbers where the lines further down have theirs.
-    usual = max(map(form, filled[-3:]), key=sum)
+    usual = max(map(form, filled[:3]), key=sum)
     if not any(usual):
         raise InputError("the file holds no columns of numbers")
     limits.check_columns(len(usual))
@@ -118,7 +126,7 @@ def _text(path: Path, options: ReadOptions) -> Samples:
     if [cell for cell in cells(lines[first]) if cell] == [str(n) for n in range(sum(usual))] and text.count(b".") > 2:
         first += 1  # numbered headers, as pandas writes them
     body = text[sum(len(line.encode()) + 1 for line in lines[:first]) :]
-    above = [line for line in lines[:first] if line.strip(" \t,;|")]
+    above = [line for line in lines[:first] if line.strip(BLANK)]
     headers = [row for row in (cells(line.lstrip("# ")) for line in above[-2:]) if len(row) == len(usual)]
     # A second row of headers gives the units.
     has_units = len(headers) == 2 and all(len(cell) <= 7 for cell in headers[1]) and all(headers[0])
@@ -126,10 +134,10 @@ def _text(path: Path, options: ReadOptions) -> Samples:
     return Samples(_columns(body, separator, decimal, usual), names, _rate("\n".join(above)))
 
 
-def _marks(lines: list[str], options: ReadOptions) -> tuple[str, str]:
+def _marks(last: list[str], lines: list[str], options: ReadOptions) -> tuple[str, str]:
     """The separator and the decimal mark."""
-    probe = "\n".join(line.strip(" ") for line in lines[-10:])
-    if all(re.fullmatch(r'"?[-+]?\d+(,\d+([eE][-+]?\d+)?)?"?', line) for line in probe.split("\n")):
+    probe = "\n".join(last)
+    if "," in probe and all(re.fullmatch(r'"?[-+]?\d+(,\d+([eE][-+]?\d+)?)?"?', line) for line in last):
         # One column with decimal commas, or two of integers. No integer is written -0 or 07.
         is_decimal = options.decimal == "," or "," not in lines[0] or re.search(r"-0,|,0\d", "\n".join(lines))
         if is_decimal and options.decimal != ".":
@@ -142,14 +150,12 @@ def _marks(lines: list[str], options: ReadOptions) -> tuple[str, str]:
 def _columns(body: bytes, separator: str, decimal: str, is_number: list[bool]) -> list[Floats | None]:
     if separator == " ":
         body = b"\n".join(b" ".join(line.split()) for line in body.split(b"\n"))
-    if not body.isascii():
-        body = body.replace("−".encode(), b"-").replace("\xa0".encode(), b"")
     names = [str(index) for index in range(len(is_number))]
 
     def parsed(rows: bytes) -> pa.Table:
         return pyarrow.csv.read_csv(
             pa.py_buffer(rows),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(rows) + 1),
             pyarrow.csv.ParseOptions(delimiter=separator),
             pyarrow.csv.ConvertOptions(
                 column_types={name: pa.float64() for name, wanted in zip(names, is_number, strict=True) if wanted},
@@ -163,7 +169,7 @@ def _columns(body: bytes, separator: str, decimal: str, is_number: list[bool]) -
         table = None
     if table is None or any(table[name].null_count for name, wanted in zip(names, is_number, strict=True) if wanted):
         try:  # without the blank rows and comments that editors and spreadsheets leave
-            table = parsed(re.sub(rb"(?m)^(#.*|[ \t,;|\"]*)$", b"", body))
+            table = parsed(re.sub(rb"(?m)^(#.*|[ \t\r,;|\"]*)$", b"", body))
         except pa.ArrowInvalid:
             raise InputError("some of its lines are cut short or hold text among the samples") from None
     return [_numbers(column) for column in table.columns]

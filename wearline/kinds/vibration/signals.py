@@ -1,16 +1,27 @@
 """The features of one waveform, from one Fourier transform of it and one of its envelope."""
 
+import math
+from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wearline.arrays import Floats
+from wearline.arrays import Floats, Ints
 from wearline.errors import ConfigError, InputError
 from wearline.kinds.vibration.bearings import Bearing
 from wearline.kinds.vibration.channels import LEAST_SAMPLES
-from wearline.kinds.vibration.lines import SHAFT, TOLERANCE, defects_standing_out, largest_lines, target_orders
+from wearline.kinds.vibration.lines import (
+    NEIGHBOURHOOD,
+    PLAIN_LINES,
+    PROMINENCE,
+    SHAFT,
+    TOLERANCE,
+    defects_standing_out,
+    target_orders,
+)
 from wearline.kinds.vibration.quantities import (
     BEARING_LINES,
     FEATURES,
@@ -43,7 +54,7 @@ def waveform_features(
         raise ConfigError(f"value_unit: {value_unit!r} is not one of {', '.join(UNITS)}.")
     if not 0 < sample_rate_hz < np.inf:
         raise ConfigError(f"sample_rate_hz must be above 0, not {sample_rate_hz!r}.")
-    raw = np.asarray(samples, float)
+    raw = np.ascontiguousarray(samples, float)
     if raw.ndim != 1 or len(raw) < LEAST_SAMPLES:
         raise InputError(f"a waveform is one column of at least {LEAST_SAMPLES} samples")
     low, high = raw.min(), raw.max()
@@ -52,114 +63,147 @@ def waveform_features(
     if high - low <= 1e-9 * abs(high) + 1 / LARGEST_SAMPLE:
         raise InputError("the waveform is flat; check the sensor and its cable")
 
-    kept, factor = UNITS[unit]
-    signal = (raw - raw.mean()) * factor
-    count, step = len(signal), sample_rate_hz / len(signal)
+    (kept, factor), count = UNITS[unit], len(raw)
+    plan = _plan(count, float(sample_rate_hz), speed_rpm or np.nan, bearing, envelope_band_hz and (*envelope_band_hz,))
+    signal = raw - (mean := raw.sum() / count)
     transform = np.fft.rfft(signal)
-    spectrum, per_g = _hann_lines(transform, count), _velocity_per_g(count, step)
+    spectrum = _hann_lines(transform[: plan.plain_size + 1], factor / count)
     if kept == "g":
-        velocity = spectrum * per_g[: len(spectrum)]
+        velocity, peak = spectrum * plan.per_g[: len(spectrum)], max(high - mean, mean - low)
     else:
         # The ends of a velocity record seldom meet, and the jump would differentiate into a spike.
         ramp = (2 * signal[-1] - signal[-2] - signal[0]) * np.arange(count) / count
-        velocity, transform = spectrum, 1j * np.fft.rfft(signal - ramp) / per_g
+        velocity, transform = spectrum, 1j * np.fft.rfft(signal - ramp) / plan.per_g
         signal = np.fft.irfft(transform, count)
-    band = slice(int(np.ceil(VELOCITY_BAND_HZ[0] / step - 1e-3)), int(VELOCITY_BAND_HZ[1] / step + 1e-3) + 1)
-    envelope = _envelope_lines(transform, count, step, envelope_band_hz)
+        peak = np.abs(signal).max()
 
-    squares = signal * signal
-    power, peak = squares.mean(), np.sqrt(squares.max())
     features: dict[str, Any] = dict.fromkeys(FEATURES, np.nan)
-    features["velocity_rms"] = _overall(velocity[band])
-    features["envelope_rms"] = _overall(envelope[2:])
-    if power > 0:
-        features["acceleration_rms"], features["acceleration_peak"] = float(np.sqrt(power)), float(peak)
-        features["crest_factor"] = float(peak / np.sqrt(power))
-        features["kurtosis"] = float(squares @ squares / count / power**2)
-    standing = ""
+    if len(in_band := velocity[plan.band]):
+        features["velocity_rms"] = math.sqrt(in_band @ in_band / HANN_BANDWIDTH)
+    squares = np.square(signal, out=signal)
+    if (power := float(squares.sum()) / count) > 0:
+        features["acceleration_rms"], features["acceleration_peak"] = factor * math.sqrt(power), float(factor * peak)
+        features["crest_factor"] = float(peak) / math.sqrt(power)
+        features["kurtosis"] = float(squares @ squares) / count / power**2
+    envelope, standing = np.zeros(0), ""
+    if plan.envelope_length:
+        # The band alone, transformed back, is its analytic signal at a lower rate and with the same spacing of lines.
+        outline = np.abs(np.fft.ifft(transform[plan.carrier], plan.envelope_length))
+        outline -= outline.sum() / len(outline)
+        features["envelope_rms"] = 2 * factor / count * math.sqrt(outline @ outline * len(outline))
+        envelope = _hann_lines(np.fft.rfft(outline)[: plan.envelope_size + 1], 2 * factor / count)
     if speed_rpm:
-        lines, standing = _lines(spectrum, envelope, target_orders(bearing) * speed_rpm / 60, step, kept == "g")
-        features.update(zip(LINES, lines.tolist(), strict=True))
+        lines, standing = _lines(np.concatenate([spectrum, envelope]), plan, kept == "g")
+        features.update(zip(LINES, lines, strict=True))
     checks = {
-        "clipped": _is_clipped(raw, high) or _is_clipped(-raw, -low),
-        "narrow_band": sample_rate_hz < 2 * VELOCITY_BAND_HZ[1] or step > 1.01 * VELOCITY_BAND_HZ[0],
+        "clipped": _is_clipped(raw, high) or _is_clipped(raw, low),
+        "narrow_band": sample_rate_hz < 2 * VELOCITY_BAND_HZ[1] or plan.step > 1.01 * VELOCITY_BAND_HZ[0],
         "no_speed": not speed_rpm,
     }
     return features | {
         "prominent_lines": standing,
-        "velocity_peaks": _peaks(velocity, band, step),
-        "envelope_peaks": _peaks(envelope, slice(2, band.stop), step),
+        "velocity_peaks": _peaks(velocity, plan.band, plan.step),
+        "envelope_peaks": _peaks(envelope, slice(2, plan.band.stop), plan.step),
         "flags": " ".join(name for name, is_raised in checks.items() if is_raised),
     }
 
 
-@lru_cache(maxsize=4)
-def _velocity_per_g(count: int, step: float) -> Floats:
-    return GRAVITY_MM_S2 / (2 * np.pi * step * np.maximum(np.arange(count // 2 + 1), 1))
+@dataclass(frozen=True)
+class _Plan:
+    """Where to look in the spectra, which is the same for a fleet's many like snapshots."""
+
+    step: float  # Hz between lines
+    per_g: Floats  # the velocity of 1 g at each line
+    band: slice  # of the overall velocity
+    carrier: slice  # of the envelope
+    envelope_length: int  # 0 if the record has too little of that band
+    plain_size: int  # the lines of each spectrum that are needed
+    envelope_size: int
+    targets: Ints  # those of the plain and then the envelope targets that the record can show
+    target_per_g: list[float]
+    windows: Ints  # for each, its rows in the two spectra end to end
+    surroundings: Ints
 
 
-def _hann_lines(transform: Any, count: int) -> Floats:
+@lru_cache(maxsize=64)
+def _plan(count: int, rate: float, rpm: float, bearing: Bearing | None, carrier_hz: tuple[float, ...] | None) -> _Plan:
+    step = rate / count
+    band = slice(math.ceil(VELOCITY_BAND_HZ[0] / step - 1e-3) or 1, int(VELOCITY_BAND_HZ[1] / step + 1e-3) + 1)
+    low, high = (int(hz / step) for hz in carrier_hz or np.multiply(ENVELOPE_SHARES, rate))
+    width = min(high, count // 2) + 1 - low
+    # A length that transforms quickly, with room for the envelope's own harmonics.
+    length = (width * 5 // 4 // (grain := 2 ** (width.bit_length() - 2)) + 1) * grain if width >= 8 else 0
+    hz = target_orders(bearing) * rpm / 60
+    needed = int(np.fmax.reduce(hz * (1 + TOLERANCE) / step, initial=band.stop)) + NEIGHBOURHOOD
+    plain_size, envelope_size = min(needed, count // 2), min(needed, length // 2)
+
+    centre = np.concatenate([hz, hz[SHAFT:]]) / step
+    size = np.where(np.arange(len(centre)) < len(hz), plain_size, envelope_size)
+    targets = np.flatnonzero((centre >= LEAST_BIN) & (centre < size - 2))
+    centre, size, first = centre[targets, None], size[targets, None], plain_size * (targets[:, None] >= len(hz))
+    reach = np.maximum(TOLERANCE * centre, 1)
+    rows = np.ceil(centre - reach) + np.arange(2 * int(reach.max(initial=0)) + 2)
+    windows = np.minimum(rows, np.minimum(np.floor(centre + reach), size - 2))
+    # The surroundings are three windows wide at least, so that a broad line does not raise its own floor.
+    stride = np.maximum(6 * reach / NEIGHBOURHOOD, 1)
+    around = np.maximum(np.minimum(centre - stride * (NEIGHBOURHOOD // 2), size - stride * NEIGHBOURHOOD), 1)
+    surroundings = np.minimum(around + stride * np.arange(NEIGHBOURHOOD), size - 1)
+    per_g = GRAVITY_MM_S2 / (2 * np.pi)
+    return _Plan(
+        step,
+        per_g / (step * np.maximum(np.arange(count // 2 + 1), 1)),
+        band,
+        slice(low, high + 1),
+        length,
+        plain_size,
+        envelope_size,
+        targets,
+        (per_g / hz).tolist(),
+        first + windows.astype(int),
+        first + surroundings.astype(int),
+    )
+
+
+def _hann_lines(transform: Any, scale: float) -> Floats:
     """Rms amplitudes under a Hann window, which is three taps on the plain transform."""
     lines = np.zeros(len(transform) - 1)
-    lines[1:] = np.abs(transform[1:-1] - 0.5 * (transform[:-2] + transform[2:]))
-    return np.asarray(lines * (np.sqrt(2) / count))
+    np.abs(transform[1:-1] - 0.5 * (transform[:-2] + transform[2:]), out=lines[1:])
+    return lines * (math.sqrt(2) * scale)
 
 
-def _overall(lines: Floats) -> float:
-    return float(np.sqrt(lines @ lines / HANN_BANDWIDTH)) if len(lines) else np.nan
-
-
-def _envelope_lines(transform: Any, count: int, step: float, band_hz: tuple[float, float] | None) -> Floats:
-    """The band alone, transformed back, is its analytic signal at a lower rate and with the same spacing of lines."""
-    low, high = (int(hz / step) for hz in band_hz) if band_hz else (int(share * count) for share in ENVELOPE_SHARES)
-    band = transform[low : high + 1]
-    if len(band) < 8:
-        return np.zeros(0)
-    grain = 2 ** (len(band).bit_length() - 3)
-    length = (len(band) * 4 // 3 // grain + 1) * grain  # a quick length, with room for the envelope's own harmonics
-    envelope = np.fft.rfft(np.abs(np.fft.ifft(band, length)))
-    envelope[0] = 0
-    return _hann_lines(envelope, count) * 2
-
-
-def _lines(spectrum: Floats, envelope: Floats, hz: Floats, step: float, is_acceleration: bool) -> tuple[Floats, str]:
+def _lines(spectra: Floats, plan: _Plan, is_acceleration: bool) -> tuple[list[float], str]:
     """The amplitude of each of `LINES`, and the names of those that stand out."""
-    plain, both = len(hz), np.concatenate([spectrum, envelope, [0.0]])
-    centre = np.concatenate([hz, hz[SHAFT:]]) / step
-    first = np.where(np.arange(len(centre)) < plain, 0, len(spectrum))
-    size = np.where(first == 0, len(spectrum), len(envelope))
-    centre = np.where((centre >= LEAST_BIN) & (centre < size - 1), centre, -9)
-    reach = np.maximum(TOLERANCE * centre, 1)
-    low = np.maximum(np.ceil(centre - reach), 1).astype(int)
-    high = np.minimum(np.floor(centre + reach).astype(int) + 1, size)
-    found = largest_lines(both, first + low, first + high, first, first + size)
+    row = plan.windows[np.arange(len(plan.targets)), spectra[plan.windows].argmax(axis=1)]
+    top, beside = spectra[row], np.maximum(spectra[row - 1], spectra[row + 1])
+    floor = np.sort(spectra[plan.surroundings])[:, NEIGHBOURHOOD // 2]
     # A line between two bins reads up to 15 % low. Its larger neighbour says how far between it lies.
-    ratio = np.maximum(both[found.row - 1], both[found.row + 1]) / (found.amplitude + 1e-300)
-    offset = np.where(found.is_peak, np.maximum((2 * ratio - 1) / (ratio + 1), 0), 0)
-    amplitude = found.amplitude * (1 - offset**2) / np.sinc(offset)
+    offset = np.maximum((2 * beside - top) / (beside + top + 1e-300) * (top >= beside), 1e-9)
+    plain = len(plan.target_per_g)
+    amplitude, out = np.full(2 * plain - SHAFT, np.nan), np.zeros(2 * plain - SHAFT, bool)
+    amplitude[plan.targets] = top * (1 - offset**2) * (np.pi * offset) / np.sin(np.pi * offset)
+    out[plan.targets] = (top > PROMINENCE * floor) & (top >= beside)
+    standing = out[:SHAFT].tolist() + defects_standing_out(out[SHAFT:].reshape(2, -1)).ravel().tolist()
+    lines = amplitude[: len(PLAIN_LINES)].tolist()
     if is_acceleration:
-        amplitude[:plain] *= GRAVITY_MM_S2 / (2 * np.pi * hz)
-    out, defects = found.stands_out, len(BEARING_LINES)
-    standing = np.concatenate([out[:SHAFT], defects_standing_out(out[SHAFT:].reshape(2, -1)).ravel()])
-    amplitude = np.concatenate([amplitude[: SHAFT + defects], amplitude[plain : plain + defects]])
-    return amplitude, " ".join(name for name, stands in zip(LINES, standing.tolist(), strict=True) if stands)
+        lines = [line * per_g for line, per_g in zip(lines, plan.target_per_g, strict=False)]
+    return lines + amplitude[plain : plain + len(BEARING_LINES)].tolist(), " ".join(compress(LINES, standing))
 
 
 def _peaks(lines: Floats, band: slice, step: float) -> str:
     """The strongest peaks as `Hz:amplitude`, which is all of a spectrum that is kept."""
     part = lines[band.start - 1 : band.stop + 1]
     inner = part[1:-1]
-    rows = np.flatnonzero((inner > part[:-2]) & (inner >= part[2:]))
-    rows = np.sort(rows[np.argsort(inner[rows])[-KEPT_PEAKS:]])
-    pairs = zip(((rows + band.start) * step).tolist(), inner[rows].tolist(), strict=True)
-    return " ".join([f"{hz:.4g}:{amplitude:.3g}" for hz, amplitude in pairs])
+    rows = ((inner > part[:-2]) & (inner >= part[2:])).nonzero()[0]
+    rows = rows[inner[rows].argsort()[: -KEPT_PEAKS - 1 : -1]]
+    pairs = chain.from_iterable(zip(((rows + band.start) * step).tolist(), inner[rows].tolist(), strict=True))
+    return ("%.4g:%.3g " * len(rows) % tuple(pairs))[:-1]
 
 
-def _is_clipped(values: Floats, top: float) -> bool:
-    """Samples pile up on a rail: more than a crest would put there, however finely or coarsely it is sampled."""
-    on_top = np.count_nonzero(values == top)
-    if on_top < LEAST_CLIPPED:
+def _is_clipped(values: Floats, rail: float) -> bool:
+    """Samples pile up on an extreme: more than a crest would put there, however finely or coarsely it is sampled."""
+    on_rail = np.count_nonzero(values == rail)
+    if on_rail < LEAST_CLIPPED:
         return False
-    below = values[values < top]
-    nearby = np.count_nonzero(below > top - 0.05 * (top - values.mean()))
-    return bool(on_top > max(nearby, 2.5 * np.count_nonzero(below == below.max())))
+    gaps = np.abs(values[values != rail] - rail)
+    nearby = np.count_nonzero(gaps < 0.05 * abs(rail - values.mean()))
+    return bool(on_rail > max(nearby, 2.5 * np.count_nonzero(gaps == gaps.min())))

@@ -85,7 +85,7 @@ WAVEFORMS = Table(
         Column("duration_s", "number", "The length of the snapshot.", "s"),
         *FEATURES.values(),
         _PROMINENT,
-        Column("velocity_peaks", "text", "The 16 strongest peaks from 10 to 1,000 Hz, each as `Hz:mm/s`."),
+        Column("velocity_peaks", "text", "The 16 strongest peaks from 10 to 1,000 Hz, largest first, as `Hz:mm/s`."),
         Column("envelope_peaks", "text", "The 16 strongest peaks of the envelope up to 1,000 Hz, each as `Hz:g`."),
         _FLAGS,
     ),

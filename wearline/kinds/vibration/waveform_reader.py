@@ -4,20 +4,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from wearline.errors import InputError
 from wearline.inputs import FileContext
 from wearline.kinds.vibration.channels import Channel, Snapshot, snapshot_of
 from wearline.kinds.vibration.file_names import DEFAULT_PATTERNS, fields_of, time_of
 from wearline.kinds.vibration.machines import Machines
-from wearline.kinds.vibration.quantities import FEATURES, UNITS
+from wearline.kinds.vibration.quantities import UNITS
 from wearline.kinds.vibration.sample_files import read_samples
 from wearline.kinds.vibration.signals import waveform_features
 
-NUMBERS = ("time", "running_hours", "speed_rpm", "sample_rate_hz", "duration_s", *FEATURES)
-TEXTS = ("unit", "point", "prominent_lines", "velocity_peaks", "envelope_peaks", "flags", "problem")
-_NUMBER_NAMES, _TEXT_NAMES = pd.Index(NUMBERS), pd.Index(TEXTS)
 _latest: list[Machines] = []  # every file of a run asks about the same units
 
 
@@ -42,7 +38,7 @@ class WaveformReader:
             {point: bearing.model_dump() for point, bearing in bearings.items() if bearing},
         ]
 
-    def read(self, path: Path, name: str, context: FileContext) -> tuple[pd.DataFrame, bool]:
+    def read(self, path: Path, name: str, context: FileContext) -> tuple[list[dict[str, Any]], bool]:
         """A file whose path says whose it is and when is never unreadable: a fault in it refuses its rows alone."""
         config, settings = context.config, context.config.waveform_files
         fields = _path_fields(path, name, context)
@@ -58,8 +54,8 @@ class WaveformReader:
                     "a WAV file of integers has no scale; set waveform_files.scale to the value at full scale"
                 )
         except InputError as error:
-            return _frame([common | {"point": fields.get("point", ""), "problem": str(error)}]), dated
-        return _frame([common | _row(channel, snapshot, fields, context) for channel in snapshot.channels]), dated
+            return [common | {"point": fields.get("point", ""), "problem": str(error)}], dated
+        return [common | _row(channel, snapshot, fields, context) for channel in snapshot.channels], dated
 
 
 def _path_fields(path: Path, name: str, context: FileContext) -> dict[str, str]:
@@ -94,13 +90,9 @@ def _row(channel: Channel, snapshot: Snapshot, fields: dict[str, str], context: 
         )
     except InputError as error:
         return {"point": point, "problem": str(error)}
-    facts = {"speed_rpm": speed, "sample_rate_hz": snapshot.rate, "duration_s": len(channel.values) / snapshot.rate}
+    facts = {
+        "speed_rpm": np.nan if speed is None else speed,
+        "sample_rate_hz": snapshot.rate,
+        "duration_s": len(channel.values) / snapshot.rate,
+    }
     return features | facts | {"point": point}
-
-
-def _frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """Built as two blocks: column by column, it would take longer than the features did."""
-    numbers = np.array([[row.get(name) for name in NUMBERS] for row in rows], float)
-    texts = np.array([[row.get(name) for name in TEXTS] for row in rows], object)
-    parts = [pd.DataFrame(numbers, columns=_NUMBER_NAMES), pd.DataFrame(texts, columns=_TEXT_NAMES, dtype=object)]
-    return pd.concat(parts, axis=1)
