@@ -9,19 +9,18 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.measure import wearline
 from wearline.inputs import FileContext
-from wearline.kinds.in_memory import files_in, read_one
+from wearline.kinds.in_memory import files_in, joined_files, read_one
 from wearline.kinds.vibration import KIND, VibrationConfig
 from wearline.kinds.vibration.demo import BEARING, SAMPLE_RATE_HZ, SPEED_RPM, simulate_waveform
 
 SOURCE = next(source for source in KIND.inputs if source.name == "waveforms")
-ROUNDS = 7
+ROUNDS, BATCH_FILES = 5, 120
 LAKE = f"""[fleets.pumps]
 kind = "vibration"
 value_unit = "mm/s"
@@ -47,23 +46,27 @@ def write_files(folder: Path, count: int, blocks: int = 1) -> None:
 
 def compare(label: str, folder: Path, rate: float | None) -> None:
     files = files_in(folder)
-    config = VibrationConfig(value_unit="g", speed_rpm=SPEED_RPM, bearing=BEARING, waveform_files={"sample_rate_hz": rate})
+    config = VibrationConfig(
+        value_unit="g", speed_rpm=SPEED_RPM, bearing=BEARING, waveform_files={"sample_rate_hz": rate}
+    )
     context = FileContext(config, pd.DataFrame({"unit": []}))
     separators = {name: max(",;\t", key=path.read_text()[:200].count) for name, path in files.items()}
 
-    def plain(name: str) -> Any:
-        return np.fft.rfft(pd.read_csv(files[name], header=None, sep=separators[name]).iloc[:, -1].to_numpy())
+    batch = [*files.items()] * (BATCH_FILES // len(files))
 
-    def ours(name: str) -> Any:
-        return read_one(files[name], name, SOURCE, context, name)
+    def plain() -> None:
+        for name, path in batch:
+            np.fft.rfft(pd.read_csv(path, header=None, sep=separators[name]).iloc[:, -1].to_numpy())
 
-    def milliseconds(work: Callable[[str], Any]) -> float:
+    def ours() -> None:
+        rows = joined_files([(read_one(path, name, SOURCE, context, name), name, 0) for name, path in batch])
+        assert rows["problem"].isna().all()
+
+    def milliseconds(work: Callable[[], None]) -> float:
         started = time.process_time()
-        for name in files:
-            work(name)
-        return 1000 * (time.process_time() - started) / len(files)
+        work()
+        return 1000 * (time.process_time() - started) / len(batch)
 
-    assert not any("problem" in row for name in files for row in ours(name).rows)
     theirs, mine = np.min([(milliseconds(plain), milliseconds(ours)) for _ in range(ROUNDS)], axis=0)
     print(f"{label}: {mine:.2f} ms a file against {theirs:.2f} ms, {mine / theirs:.2f} times")
 

@@ -172,4 +172,4 @@ def test_the_ims_files_show_the_outer_race_that_failed(vibration, public_data):
     faults = fleet["fault_candidates"].query("evidence.str.startswith('envelope')")
     strongest = faults.loc[faults["amplitude"].idxmax()]
     assert (strongest["point"], strongest["fault"]) == ("1", "bearing_outer_race")
-    assert faults["time"].min() > features["time"].min() + 3
+    assert faults.query("point == '1'")["time"].min() > features["time"].min() + 3

@@ -71,7 +71,9 @@ def fault_candidates(
     for name in BEARING_LINES:
         fault = "bearing_" + name.removesuffix("_defect")
         signs.append((fault, f"envelope_{name}", shows(f"envelope_{name}", ENVELOPE_SHARE, acceleration)))
-        signs.append((fault, name, shows(name, MINOR_SHARE / 2)))
+        # A weak line in the plain spectrum is as likely to be hum from the mains, unless it has grown.
+        is_growing = shows(name, MINOR_SHARE / 2) & (is_rough | (growth.get(name, 0) >= NOTABLE_GROWTH))
+        signs.append((fault, name, is_growing | shows(name, 2 * MINOR_SHARE)))
     parts = [
         rows.loc[found, ["unit", "point", "time"]].assign(
             fault=fault, evidence=name, amplitude=values[name][found], growth=growth[name][found]

@@ -10,11 +10,12 @@ from wearline.engine import ragged
 from wearline.kinds.vibration.bearings import Bearing
 from wearline.kinds.vibration.quantities import BEARING_LINES, SHAFT_ORDERS
 
-TOLERANCE = 0.02  # slip moves a line this far from its nominal frequency
 PROMINENCE = 5.0  # a line stands out at this many times the median of its neighbourhood
 NEIGHBOURHOOD = 41
 PLAIN_LINES = (*SHAFT_ORDERS, *BEARING_LINES)
 SHAFT, HARMONICS = len(SHAFT_ORDERS), 3
+# How far each target may lie from its nominal frequency: a motor slips by up to 2 %, and rolling elements slip further.
+TOLERANCE = np.repeat([0.02, 0.03], [SHAFT, HARMONICS * len(BEARING_LINES)])
 
 
 @lru_cache(maxsize=1024)

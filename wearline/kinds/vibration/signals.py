@@ -141,7 +141,7 @@ def _plan(count: int, rate: float, rpm: float, bearing: Bearing | None, carrier_
     size = np.where(np.arange(len(centre)) < len(hz), plain_size, envelope_size)
     targets = np.flatnonzero((centre >= LEAST_BIN) & (centre < size - 2))
     centre, size, first = centre[targets, None], size[targets, None], plain_size * (targets[:, None] >= len(hz))
-    reach = np.maximum(TOLERANCE * centre, 1)
+    reach = np.maximum(np.append(TOLERANCE, TOLERANCE[SHAFT:])[targets, None] * centre, 1)
     rows = np.ceil(centre - reach) + np.arange(2 * int(reach.max(initial=0)) + 2)
     windows = np.minimum(rows, np.minimum(np.floor(centre + reach), size - 2))
     # The surroundings are three windows wide at least, so that a broad line does not raise its own floor.

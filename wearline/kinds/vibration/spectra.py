@@ -67,7 +67,7 @@ def _features(hz: Floats, value: Floats, counts: Ints, targets: Floats, machines
     standing = np.zeros(targets.shape, bool)
     for index in np.flatnonzero(np.isfinite(targets).any(axis=0)):
         target = targets[:, index]
-        reach = np.maximum(TOLERANCE * target, step * is_whole) * (1 + 1e-9)
+        reach = np.maximum(TOLERANCE[index] * target, step * is_whole) * (1 + 1e-9)
         low, high = ragged.search(hz, first, stop, target - reach), ragged.search(hz, first, stop, target + reach, True)
         found = largest_lines(value, low, high, first, stop)
         standing[:, index] = found.stands_out
