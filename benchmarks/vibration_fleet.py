@@ -42,7 +42,9 @@ def coverage(machines: int) -> None:
     rng, shares = np.random.default_rng(0), np.array([0.1, 0.5])
     truth, held = np.sqrt(-np.log1p(-shares)), np.zeros(2)
     for _ in range(TRIALS):
-        fit = life.fit_life_distributions(rng.weibull(2, machines), suspend_after=1.1, families=["weibull"]).selected
+        while ((lives := rng.weibull(2, machines)) < 1.1).sum() < 2:  # such a fleet gets no distribution
+            continue
+        fit = life.fit_life_distributions(lives, suspend_after=1.1, families=["weibull"]).selected
         low, high = fit.quantile_bounds(shares)
         held += (low < truth) & (truth < high)
     print(

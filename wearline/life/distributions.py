@@ -73,11 +73,11 @@ class LifeDistribution:
 
     def cdf(self, age: ArrayLike) -> Floats:
         """The share failed by each age."""
-        return self._cdf(self.estimates, age)[0].reshape(np.shape(age))[()]
+        return self._cdf(self.estimates, age).reshape(np.shape(age))[()]
 
     def quantile(self, share: ArrayLike) -> Floats:
         """The age by which each share has failed: 0.1 gives B10."""
-        return self._quantile(self.estimates, share)[0].reshape(np.shape(share))[()]
+        return self._quantile(self.estimates, share).reshape(np.shape(share))[()]
 
     def remaining(self, age: float, share: ArrayLike) -> Floats:
         """Quantiles of the life left to a unit that has survived to `age`."""

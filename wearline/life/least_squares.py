@@ -58,7 +58,7 @@ class Fitted:
 
     @property
     def freedom(self) -> Floats:
-        return self.readings.count - self.theta.shape[1]
+        return np.asarray(self.readings.count - self.theta.shape[1])
 
     @property
     def covariance(self) -> Floats:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wearline.arrays import Floats
+from wearline.arrays import Floats, Ints
 from wearline.life.families import Family
 
 MOST_STEPS = 80
@@ -70,7 +70,8 @@ def maximise_near(family: Family, sample: Sample, fit: Estimates) -> Estimates:
         return at_shape(family, sample, np.zeros(len(sample)), fit)
     error = (2.5 if family.sigma == "free" else 0.8) / np.sqrt(sample.failure_weights.sum(axis=1).mean())
     grid = _stretched(family, fit.shape) + error * np.linspace(-3, 3, 5)
-    grid = np.linspace(*np.clip(grid[[0, -1]], *_stretched(family, np.array(family.shape_range))), 5)
+    low, high = np.clip(grid[[0, -1]], *_stretched(family, np.array(family.shape_range)))
+    grid = np.linspace(low, high, 5)
     shapes = np.tile(_relaxed(family, grid), len(sample))
     profile = at_shape(family, sample.repeated(len(grid)), shapes, None, 1e-2).log_likelihood
     return at_shape(family, sample, _relaxed(family, _peak(grid, profile.reshape(len(sample), -1))), None, 1e-4)
@@ -85,7 +86,7 @@ def at_shape(
     scaled = replace(sample, failures=(x - centre) / spread, suspensions=(censored - centre) / spread)
     with np.errstate(all="ignore"):
         if start is not None:
-            point = np.tile(np.column_stack([start.mu - centre, [spread]]) / start.sigma, (len(sample), 1))
+            point: Floats = np.tile(np.column_stack([start.mu - centre, [spread]]) / start.sigma, (len(sample), 1))
         else:
             beta = {"free": np.hypot(1, shape), "one": np.full(len(shape), spread), "shape": spread / shape}
             point = _first_point(family, scaled, shape, beta[family.sigma])
@@ -124,7 +125,7 @@ def _climb(family: Family, sample: Sample, shape: Floats, point: Floats, toleran
     return height
 
 
-def _newton(family: Family, sample: Sample, shape: Floats, point: Floats, rows: Floats) -> tuple[Floats, ...]:
+def _newton(family: Family, sample: Sample, shape: Floats, point: Floats, rows: Ints) -> tuple[Floats, ...]:
     """The log-likelihood, Newton's step and the rise that it promises."""
     alpha, beta, lam = point[:, :1], point[:, 1:], shape[rows, None]
     x, w = sample.failures, sample.failure_weights[rows]

@@ -80,7 +80,7 @@ class Population:
         truth = self._natural(self.mean + rng.standard_normal(shape) @ _root(self.covariance).T)
         if self.model.is_linear or self.replicates * paths.readings.t.size > REFIT_CELLS:
             # Refitting would give these very distributions: exactly for a line, and to first order for a curve.
-            estimates = truth + np.einsum("pij,rpj->rpi", _root(paths.covariance), rng.standard_normal(shape))
+            estimates: Floats = truth + np.einsum("pij,rpj->rpi", _root(paths.covariance), rng.standard_normal(shape))
             errors = paths.covariance * (rng.chisquare(paths.freedom, shape[:2]) / paths.freedom)[..., None, None]
         else:
             real, theta = paths[np.tile(np.arange(shape[1]), shape[0])], truth.reshape(-1, shape[2])
@@ -98,7 +98,7 @@ class Population:
 def shares_failed(lives: Floats, age: ArrayLike) -> Floats:
     """For each row of sorted lives, the share that is no longer than each age."""
     ages = np.minimum(numbers(age, "age", allow_infinite=True), np.finfo(float).max).reshape(np.shape(age))
-    return np.array([np.searchsorted(row, ages, "right") for row in lives]) / lives.shape[1]
+    return np.array([np.searchsorted(row, ages, "right") / len(row) for row in lives])
 
 
 def two_stage(
@@ -170,7 +170,7 @@ def mixed_effects(paths: Fitted) -> Population:
         return deviance / len(theta), (2 * slope @ root)[lower] / len(theta), mean, root @ root.T, variance
 
     start = np.linalg.cholesky(first.covariance / outer + 0.05 * np.eye(len(scale)))[lower]
-    best = minimize(lambda entries: solved(entries)[:2], start, jac=True, method="BFGS", options={"maxiter": 100})
+    best = minimize(lambda entries: solved(entries)[:2], start, jac=True, method="BFGS")  # type: ignore[call-overload]
     _, _, mean, relative, variance = solved(best.x)
     return replace(
         first,
@@ -187,7 +187,7 @@ def _second_stage(theta: Floats, errors: Floats, is_fixed: Bools, is_logged: Boo
     with np.errstate(all="ignore"):
         slope = np.where(is_logged, 1 / theta, 1)
         theta, errors = np.where(is_logged, np.log(theta), theta), errors * slope[..., None] * slope[..., None, :]
-    used = np.isfinite(theta).all(axis=2, keepdims=True)
+    used = np.asarray(np.isfinite(theta).all(axis=2, keepdims=True))
     count = np.maximum(used.sum(axis=1, keepdims=True), 2)
     mean = np.where(used, theta, 0).sum(axis=1, keepdims=True) / count
     free = np.flatnonzero(~is_fixed)

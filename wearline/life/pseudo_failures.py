@@ -1,6 +1,7 @@
 """A life for each of a fleet's paths: the one observed, or the one that its path model points to."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -109,4 +110,4 @@ def _group_names(problem: Problem, table: pd.DataFrame) -> "pd.Series[str] | str
             choices = suggestion(name, ["point", "location", *map(str, units)])
             raise ConfigError(f"life_groups: `units` has no column {name!r}. {choices}")
     named = [part.astype("str").replace("", None).fillna("unknown") for part in parts]
-    return named[0].str.cat(named[1:] or [pd.Series("", table.index)], sep="/").str.rstrip("/") if named else "all"
+    return reduce(lambda left, right: left + "/" + right, named) if named else "all"

@@ -108,7 +108,7 @@ def _group_tables(
             replicated = population.replicated_lives(limit, direction) if population.replicates else None
         except np.linalg.LinAlgError:  # parameters beyond the range of floating point: the group keeps its other rows
             continue
-        row = _population_row(population, lives, replicated) | {
+        row: dict[str, Any] = _population_row(population, lives, replicated) | {
             "method": method,
             "paths": len(fitted.sse),
             "limit": limit,

@@ -1,5 +1,7 @@
 """Alarm levels, ISO zones and change advisories: the state of a machine, whatever its forecast says."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -101,7 +103,7 @@ def _by_machine(rows: pd.DataFrame, advisory: float) -> pd.DataFrame:
         for name, best in leading.items():
             leading[name] = np.where((latest >= opened) & (values[name][latest] > values[name][best]), latest, best)
 
-    def of(name: str, by: str) -> "pd.Series[float]":
+    def of(name: str, by: str) -> "pd.Series[Any]":
         return rows[name].iloc[leading[by]].reset_index(drop=True)
 
     is_advised = of("rise", "rise") > advisory

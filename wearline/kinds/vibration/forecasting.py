@@ -1,6 +1,7 @@
 """What a vibration fleet asks of the engine, and what it adds to the answer."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -81,7 +82,7 @@ def _on_calendar(fleet: Fleet, table: pd.DataFrame, meters: Meters) -> pd.DataFr
     paths = fleet.paths.table[fleet.paths.table["is_current"]]
     ended = paths["ended_at"].fillna(paths["start"] + paths["life"]).to_numpy(float)
     ended = meters.to_calendar(table["unit"], ended)
-    for row in np.flatnonzero(is_metered & table["status"].isin(["limit_reached", "retired"])):
+    for row in np.flatnonzero(is_metered & table["status"].isin(["limit_reached", "retired"])).tolist():
         on_meter = meters.to_hours(table["unit"].iloc[[row]], ended[[row]])[0]
         reason = str(table.loc[row, "reason"])
         table.loc[row, "reason"] = reason.replace(
@@ -104,7 +105,7 @@ def _with_hints(fleet: Fleet, table: pd.DataFrame) -> pd.DataFrame:
     is_unconfirmed = of_unit(waiting, "time", table["unit"]).to_numpy(float) > start
     unused = ~features["is_trended"].astype(bool) | features.filter(fleet.config.named_indicators).isna().all(axis=1)
     is_flagged = table["unit"].isin(features.loc[unused, "unit"].unique())
-    hints = {
+    hints: dict[str, Any] = {
         "; `proposed_repairs` has a fall in this cycle to confirm": is_unconfirmed,
         "; others are flagged or lack the indicator: see `vibration_features`": is_flagged
         & (table["status"] == "too_few_readings"),

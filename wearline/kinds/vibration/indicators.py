@@ -57,7 +57,7 @@ def indicator_tables(fleet: Fleet) -> dict[str, pd.DataFrame]:
     events = with_applied(fleet["events"], proposals)
     ranking = _ranking(trended, measured, events)
     has_failures = (events["event"] == "failure").sum() >= 2
-    ranking["can_be_forecast"] = [has_failures or limits[name]["limit"].notna().any() for name in ranking["indicator"]]
+    ranking["can_be_forecast"] = [bool(has_failures or limits[name]["limit"].count()) for name in ranking["indicator"]]
     chosen = _chosen(config, ranking, measured)
     parts = [watched if name == config.limited else trend(name) for name in chosen]
     return {

@@ -131,9 +131,10 @@ def _spectrum_plot(fleet: Fleet) -> Plot | None:
 
 
 def _of_reading(rows: pd.DataFrame, reading: "pd.Series[Any]") -> pd.DataFrame:
-    return rows[
+    own: pd.DataFrame = rows[
         (rows["time"] == reading["time"]) & (rows["unit"] == reading["unit"]) & (rows["point"] == reading["point"])
     ]
+    return own
 
 
 def _spectra(fleet: Fleet, reading: "pd.Series[Any]") -> list[Spectrum]:

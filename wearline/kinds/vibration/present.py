@@ -12,7 +12,8 @@ def machine_states(
 ) -> pd.DataFrame:
     def since_repair(rows: pd.DataFrame) -> pd.DataFrame:
         is_current = restarts_until(events, rows) == restarts_until(events, rows.assign(time=np.inf))
-        return rows[is_current].astype({"unit": "str", "point": "str"})
+        kept: pd.DataFrame = rows[is_current].astype({"unit": "str", "point": "str"})
+        return kept
 
     spectra = features.loc[(features["source"] != "overall") & features["is_trended"], ["unit", "point", "time"]]
     found = since_repair(faults).merge(since_repair(spectra.drop_duplicates(["unit", "point"], keep="last")))

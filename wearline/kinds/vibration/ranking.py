@@ -28,7 +28,7 @@ def rank_indicators(features: pd.DataFrame, names: Sequence[str]) -> pd.DataFram
     scores = [_scores(rows[name].to_numpy(float, na_value=np.nan), path) for name in names]
     table = pd.DataFrame(np.reshape(scores, (-1, 4)), columns=[*MEASURES, "paths"]).astype({"paths": int})
     table.insert(0, "score", table[MEASURES].mean(axis=1))
-    table.insert(0, "indicator", pd.array(list(names), "str"))
+    table.insert(0, "indicator", pd.Series(list(names), dtype="str"))
     table = table.sort_values("score", ascending=False, kind="stable", ignore_index=True)
     table.insert(1, "rank", np.arange(1, len(table) + 1))
     return table

@@ -26,7 +26,10 @@ def proposed_repairs(
     repair = (starts_of(falls, "unit") | (falls["previous_time"] >= falls["time"].shift()).to_numpy()).cumsum()
     furthest = (falls["level_before"] - falls["level_after"]).groupby(repair).idxmax()
     proposals = falls.loc[furthest].assign(time=falls["time"].groupby(repair).min().to_numpy())
-    return proposals.assign(event="repair", is_applied=is_applied)[PROPOSED_REPAIRS.names].reset_index(drop=True)
+    table: pd.DataFrame = proposals.assign(event="repair", is_applied=is_applied)[PROPOSED_REPAIRS.names].reset_index(
+        drop=True
+    )
+    return table
 
 
 def with_applied(events: pd.DataFrame, proposals: pd.DataFrame) -> pd.DataFrame:

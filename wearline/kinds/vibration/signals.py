@@ -65,7 +65,7 @@ def waveform_features(
 
     (kept, factor), count = UNITS[unit], len(raw)
     plan = _plan(count, float(sample_rate_hz), speed_rpm or np.nan, bearing, envelope_band_hz and (*envelope_band_hz,))
-    signal = raw - (mean := raw.sum() / count)
+    signal: Floats = raw - (mean := raw.sum() / count)
     transform = np.fft.rfft(signal)
     spectrum = _hann_lines(transform[: plan.plain_size + 1], factor / count)
     if kept == "g":
@@ -85,7 +85,8 @@ def waveform_features(
         features["acceleration_rms"], features["acceleration_peak"] = factor * math.sqrt(power), float(factor * peak)
         features["crest_factor"] = float(peak) / math.sqrt(power)
         features["kurtosis"] = float(squares @ squares) / count / power**2
-    envelope, standing = np.zeros(0), ""
+    envelope: Floats = np.zeros(0)
+    standing = ""
     if plan.envelope_length:
         # The band alone, transformed back, is its analytic signal at a lower rate and with the same spacing of lines.
         outline = np.abs(np.fft.ifft(transform[plan.carrier], plan.envelope_length))
