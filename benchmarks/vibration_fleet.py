@@ -11,9 +11,8 @@ import pandas as pd
 
 from wearline import life
 from wearline.api import fleet_of
-from wearline.life.stages import life_tables
 
-READINGS, TRIALS = 50, 300
+READINGS, TRIALS = 50, 1000
 
 
 def simulated_routes(units: int) -> pd.DataFrame:
@@ -29,7 +28,7 @@ def stage_times(units: int) -> None:
     steps = {
         "features, indicators and zones": lambda: fleet["condition_states"],
         "forecasts": lambda: fleet["rul_forecasts"],
-        "life tables": lambda: life_tables(fleet),
+        "life tables": lambda: fleet["life_distributions"],
     }
     for name, step in steps.items():
         started = time.process_time()

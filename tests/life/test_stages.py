@@ -1,5 +1,4 @@
 import json
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -91,7 +90,6 @@ def test_a_fleet_with_nothing_to_fit_gets_no_distribution(rows):
 
 
 def test_the_probability_plot_is_drawn():
-    fleet = fleet_of(wear(), limit=1)
-    (plot,) = plots(replace(fleet, load=life_tables(fleet).__getitem__))
+    (plot,) = plots(fleet_of(wear(), limit=1))
     assert "Of the 40 failures" in plot.caption
     assert rendered(plot).startswith(b"\x89PNG")

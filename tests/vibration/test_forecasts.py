@@ -93,6 +93,7 @@ def test_metered_and_unmetered_units_are_never_pooled(vibration):
     )
     assert (a.age, a.limit, a.cycle) == (approx(12 * 265), 6.85, 2)
     assert c.reason.startswith("reached the limit at 2024-07-1")
+    assert fleet.config.unit_of(a.indicator) == "mm/s"
     assert list(fleet["hour_meters"]["mended_steps"]) == [1, 0]
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtr, stdtrit
 
 from wearline.arrays import Bools, Floats, Ints
 from wearline.engine.fits import information_criteria
@@ -87,7 +88,7 @@ class LifeDistribution:
     def quantile_bounds(self, share: ArrayLike, confidence: float = 0.9) -> Floats:
         """The lower and the upper bound of `quantile`, along the first axis."""
         centre, replicates = self._bootstrap
-        bounds = np.quantile(self._quantile(replicates, share), checked_confidence(confidence), axis=0)
+        bounds = np.quantile(self._quantile(replicates, share), self._tails(confidence), axis=0)
         exact, pooled = self._quantile(self.estimates, share), self._quantile(centre, share)
         bounds = bounds * exact / pooled if self.family.is_on_logs else np.maximum(bounds + exact - pooled, 0)
         return bounds.reshape(2, *np.shape(share))
@@ -95,7 +96,7 @@ class LifeDistribution:
     def cdf_bounds(self, age: ArrayLike, confidence: float = 0.9) -> Floats:
         """The lower and the upper bound of `cdf`, along the first axis."""
         centre, replicates = self._bootstrap
-        bounds = np.quantile(self._cdf(replicates, age), checked_confidence(confidence), axis=0)
+        bounds = np.quantile(self._cdf(replicates, age), self._tails(confidence), axis=0)
         bounds += self._cdf(self.estimates, age) - self._cdf(centre, age)
         return np.clip(bounds, 0, 1).reshape(2, *np.shape(age))
 
@@ -110,6 +111,11 @@ class LifeDistribution:
             raise InputError(f"{self.name} has no bounds: {self.caution or 'they need replicates and three groups'}.")
         centre = maximise_near(self.family, self.lives.pooled(BOOTSTRAP_LIVES), self.estimates)
         return centre, maximise_near(self.family, self.lives.resampled, self.estimates)
+
+    def _tails(self, confidence: float) -> Floats:
+        """Plain percentiles are too narrow with few machines, so they are widened as Student's t widens the normal."""
+        count = int(self.lives.group.max()) + 1
+        return np.asarray(ndtr(stdtrit(count - 1, checked_confidence(confidence)) * np.sqrt((count + 1) / (count - 1))))
 
     def _cdf(self, fits: Estimates, age: ArrayLike) -> Floats:
         ages = np.maximum(numbers(age, "age", allow_infinite=True), 0)

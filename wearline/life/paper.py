@@ -27,7 +27,7 @@ def plotting_positions(life: Floats, failed: Bools) -> tuple[Floats, Floats]:
 
 def probability_plot(fit: LifeDistribution, axes: "Axes | None" = None, time_unit: str = "") -> "Axes":
     """Draws the failures, the fit and its 90 % bounds. The gamma families are drawn on lognormal paper."""
-    from matplotlib.ticker import MaxNLocator, NullLocator
+    from matplotlib.ticker import NullLocator
 
     if axes is None:
         from matplotlib import pyplot
@@ -56,10 +56,11 @@ def probability_plot(fit: LifeDistribution, axes: "Axes | None" = None, time_uni
         ticks += [tick] if (gaps > 0.06 * np.ptp(height(line))).all() else []
     axes.set_yticks(height(np.array(ticks)), [f"{100 * tick:g}" for tick in ticks])
     axes.set_xscale("log" if paper.is_on_logs else "linear")
-    if paper.is_on_logs and (ends := axes.get_xlim())[1] < 12 * ends[0]:
-        axes.set_xticks([tick for tick in MaxNLocator(4).tick_values(*ends) if ends[0] <= tick <= ends[1]])
+    if paper.is_on_logs and (ends := axes.get_xlim())[1] < 100 * ends[0]:
+        digits = 2 if ends[1] > 1.5 * ends[0] else 4
+        axes.set_xticks([float(f"{age:.{digits}g}") for age in np.geomspace(*ends, 7)[1::2]])
         axes.xaxis.set_minor_locator(NullLocator())
-        axes.xaxis.set_major_formatter(lambda age, _: number(age))
+        axes.xaxis.set_major_formatter(lambda age, _: number(age, 4))
     axes.set(xlabel=f"Life ({time_unit})" if time_unit else "Life", ylabel="Failed (%)")
     axes.legend(loc="upper left")
     return axes

@@ -8,7 +8,6 @@ from wearline.kinds.vibration.forecasting import PROBLEM_NEEDS, amend, vibration
 from wearline.kinds.vibration.inputs import INPUTS
 from wearline.kinds.vibration.plots import plots
 from wearline.kinds.vibration.present import alerts
-from wearline.kinds.vibration.quantities import FEATURES
 from wearline.kinds.vibration.ranking import rank_indicators
 from wearline.kinds.vibration.signals import waveform_features
 from wearline.kinds.vibration.stages import STAGES
@@ -24,7 +23,6 @@ KIND = Kind(
     amend=amend,
     amend_needs=("machine_states",),
     alerts=alerts,
-    indicator_units={name: column.unit for name, column in FEATURES.items() if column.unit != "mm/s"},
     plots=plots,
     demos=DEMOS,
 )

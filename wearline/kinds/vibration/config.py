@@ -13,6 +13,7 @@ from wearline.kinds.vibration.file_names import compiled
 from wearline.kinds.vibration.quantities import FEATURES, PEAK_OVER_RMS, UNITS, ValueUnit, known_unit
 
 Boundaries = tuple[PositiveFloat, PositiveFloat, PositiveFloat]
+METERED = "_metered"  # ends the indicators of metered units where a fleet has others too, so that the two never pool
 ALARMS = ("early_warning", "alert", "fault")
 
 # A/B, B/C and C/D in mm/s rms, as commonly quoted. They have not been checked against the text of the standards.
@@ -192,9 +193,10 @@ class VibrationConfig(FleetConfig):
             return 1.0
         return factor / PEAK_OVER_RMS if self.amplitude == "peak" and feature != "acceleration_peak" else factor
 
-    def unit_of(self, feature: str) -> str:
-        """The unit in which the feature is trended."""
-        return self.value_unit if FEATURES[feature].unit == UNITS[self.value_unit][0] else FEATURES[feature].unit
+    def unit_of(self, indicator: str) -> str:
+        """The unit in which a feature is trended."""
+        kept = FEATURES.get(indicator.removesuffix(METERED), FEATURES[self.overall]).unit
+        return self.value_unit if kept == UNITS[self.value_unit][0] else kept
 
     def boundaries(self, machine_class: str) -> Boundaries | None:
         return {_class_key(name): each for name, each in (ZONES | self.zones).items()}.get(_class_key(machine_class))

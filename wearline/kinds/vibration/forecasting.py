@@ -10,7 +10,8 @@ from wearline.clock import describe_time
 from wearline.engine.forecasts import Forecasts
 from wearline.engine.problem import Problem
 from wearline.kinds.kind import Fleet, standard_problem
-from wearline.kinds.vibration.indicators import METERED, limits_of, meters_of
+from wearline.kinds.vibration.config import METERED
+from wearline.kinds.vibration.indicators import limits_of, meters_of
 from wearline.kinds.vibration.machines import GEOMETRY, of_unit
 from wearline.kinds.vibration.meters import Meters
 from wearline.kinds.vibration.repairs import with_applied

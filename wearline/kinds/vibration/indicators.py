@@ -8,7 +8,7 @@ from wearline.errors import ConfigError
 from wearline.kinds.indicators import as_indicators
 from wearline.kinds.kind import Fleet
 from wearline.kinds.vibration.condition import alarm_levels
-from wearline.kinds.vibration.config import VibrationConfig
+from wearline.kinds.vibration.config import METERED, VibrationConfig
 from wearline.kinds.vibration.machines import of_unit
 from wearline.kinds.vibration.meters import Meters, read_meters
 from wearline.kinds.vibration.quantities import FEATURES, LINES
@@ -20,7 +20,6 @@ from wearline.readers.reader import join_frames
 from wearline.tables.arrow import empty_frame
 from wearline.tables.forecasts import INDICATORS
 
-METERED = "_metered"  # ends the indicators of metered units where a fleet has others too, so that the two never pool
 LEAST_FINISHED = 3
 
 
