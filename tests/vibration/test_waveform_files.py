@@ -76,6 +76,12 @@ def test_every_format_gives_the_same_features(read, form):
     assert [row.velocity_rms, row.acceleration_rms] == approx([VELOCITY, SIGNAL.std()], rel=3e-3)
 
 
+def test_a_note_or_a_damaged_first_sample_names_no_point(read):
+    samples = FRAME.assign(time=-SIGNAL).to_csv(index=False, header=False)
+    assert list(read("Sample rate,4096\n" + samples, "p1/1.csv")["point"]) == ["1", "2"]
+    assert list(read("x,y\nn/a,0.0126\n" + samples, "p1/1.csv", sample_rate_hz=RATE)["point"]) == ["x", "y"]
+
+
 def test_channels_become_points(read):
     text = FRAME.assign(y=2 * SIGNAL, dead=0.0).to_csv(index=False)
     rows = read(text, "p1/7.csv")

@@ -127,7 +127,10 @@ def _text(text: bytes, options: ReadOptions) -> Samples:
         first += 1  # numbered headers, as pandas writes them
     body = text[sum(len(line.encode()) + 1 for line in lines[:first]) :]
     above = [line for line in lines[:first] if line.strip(BLANK)]
-    headers = [row for row in (cells(line.lstrip("# ")) for line in above[-2:]) if len(row) == len(usual)]
+    # A line with a measured number in it is a note or a damaged first sample, never a header.
+    rows = [cells(line.lstrip("# ")) for line in above[-3:]]
+    rows = [row for row in rows if not any(len(cell) > 2 and NUMBER.fullmatch(cell) for cell in row)]
+    headers = [row for row in rows[-2:] if len(row) == len(usual)]
     # A second row of headers gives the units.
     has_units = len(headers) == 2 and all(len(cell) <= 7 for cell in headers[1]) and all(headers[0])
     names = [f"{a} ({b.strip('()[]')})" for a, b in zip(*headers, strict=True)] if has_units else (headers or [[]])[-1]
