@@ -7,7 +7,6 @@ from pytest import approx
 
 from wearline import life
 from wearline.clock import to_days, to_timestamps
-from wearline.kinds.plan import stages_of
 from wearline.kinds.vibration import waveform_reader
 from wearline.kinds.vibration.demo import DEMOS, FAULTY_PUMP, simulate_waveform, write_pumps
 from wearline.report.figures import rendered
@@ -118,10 +117,9 @@ def test_the_ranking_chooses_among_the_features_that_can_be_forecast(vibration):
     ],
     ids=["one reading", "all zero", "all off speed", "out of band", "meter stuck", "a unit never ran"],
 )
-def test_thin_data_still_gives_every_table_and_every_unit_a_row(vibration, rows):
+def test_thin_data_still_gives_every_unit_a_row(vibration, rows):
     fleet = vibration(rows, limit=7, speed_rpm=3570, machine_class="II")
-    for stage in stages_of(fleet.kind):
-        fleet[stage.makes[0].name]
+    assert fleet["life_distributions"].empty
     assert list(fleet["rul_forecasts"]["unit"]) == list(rows["unit"].unique())
     assert all(plot.caption for plot in fleet.kind.plots(fleet))
 

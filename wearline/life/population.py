@@ -81,7 +81,9 @@ class Population:
         if self.model.is_linear or self.replicates * paths.readings.t.size > REFIT_CELLS:
             # Refitting would give these very distributions: exactly for a line, and to first order for a curve.
             estimates: Floats = truth + np.einsum("pij,rpj->rpi", _root(paths.covariance), rng.standard_normal(shape))
-            errors = paths.covariance * (rng.chisquare(paths.freedom, shape[:2]) / paths.freedom)[..., None, None]
+            errors: Floats = (
+                paths.covariance * (rng.chisquare(paths.freedom, shape[:2]) / paths.freedom)[..., None, None]
+            )
         else:
             real, theta = paths[np.tile(np.arange(shape[1]), shape[0])], truth.reshape(-1, shape[2])
             with np.errstate(all="ignore"):

@@ -69,7 +69,8 @@ def waveform_features(
     transform = np.fft.rfft(signal)
     spectrum = _hann_lines(transform[: plan.plain_size + 1], factor / count)
     if kept == "g":
-        velocity, peak = spectrum * plan.per_g[: len(spectrum)], max(high - mean, mean - low)
+        velocity: Floats = spectrum * plan.per_g[: len(spectrum)]
+        peak = max(high - mean, mean - low)
     else:
         # The ends of a velocity record seldom meet, and the jump would differentiate into a spike.
         ramp = (2 * signal[-1] - signal[-2] - signal[0]) * np.arange(count) / count
