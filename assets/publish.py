@@ -29,6 +29,11 @@ def finish(context: dg.AssetExecutionContext, fleet: str) -> str:
     return str(outcome)
 
 
+def _link(fleet: str, version: str) -> dg.MetadataValue[Any]:
+    """`wearline ui` serves this address, and so does the team server's proxy."""
+    return dg.MetadataValue.url(f"/reports/{fleet}/{version}.html")
+
+
 def report_asset(fleet: str, kind: Kind) -> dg.AssetsDefinition:
     stages = stages_of(kind)
     needed = {name for stage in stages for name in stage.needs} - {"rul_forecasts", "model_selection"}
@@ -52,7 +57,7 @@ def report_asset(fleet: str, kind: Kind) -> dg.AssetsDefinition:
             html = version_report(refit, lambda warning: announce(context, warnings=[warning]))
             path = refit.store_report(html)
         metadata: dict[str, Any] = {
-            "report": dg.MetadataValue.url(path.as_uri()),
+            "report": _link(fleet, refit.identity.version),
             "path": dg.MetadataValue.path(path),
             "megabytes": round(len(html) / 1e6, 2),
         }
@@ -79,7 +84,7 @@ def version_asset(fleet: str) -> dg.AssetsDefinition:
             "dagster/row_count": len(refit.versions.published),
             "outcome": outcome,
             "version": version,
-            "report": dg.MetadataValue.url(refit.lake.report(fleet, version).as_uri()),
+            "report": _link(fleet, version),
             "preview": markdown(refit.lake.read(FORECAST_VERSIONS, fleet, version)),
         }
         yield dg.Output(None, FORECAST_VERSIONS.name, metadata, dg.DataVersion(version))

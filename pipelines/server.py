@@ -40,7 +40,7 @@ def serve(lake: Lake, host: str, port: int, say: Callable[[str], None]) -> int:
     }
     common = ["-w", str(workspace), "--log-level", "warning", "--code-server-log-level", "warning"]
     commands = [
-        [sys.executable, "-m", "dagster_webserver", "-h", host, "-p", str(port), *common],
+        [sys.executable, "-m", "pipelines.webserver", "-h", host, "-p", str(port), *common],
         [sys.executable, "-m", "dagster.daemon", "run", *common],
     ]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -52,7 +52,9 @@ def serve(lake: Lake, host: str, port: int, say: Callable[[str], None]) -> int:
         announced = False
         while all(process.poll() is None for process in processes):
             if not announced and (announced := _is_listening(host, port)):
-                say(f"The UI is at http://{host}:{port}, and schedules and sensors are running. Ctrl-C stops them.")
+                say(
+                    f"The UI is at http://{host}:{port}, the reports are under /reports/, and schedules and sensors are running. Ctrl-C stops them."
+                )
             time.sleep(0.5)
         say("The webserver or the daemon has stopped; its messages are above.")
         return 1

@@ -47,6 +47,9 @@ def test_the_daemon_fires_a_schedule_and_a_sensor_and_the_ui_shows_lineage(lake,
     ]
     assert places == sorted(places)
     assert not page.faults
+    page.goto(f"http://127.0.0.1:{port}/assets/watched/report")
+    page.goto(f"http://127.0.0.1:{port}" + page.locator('a[href^="/reports/"]').first.get_attribute("href"))
+    assert page.locator("h1").inner_text().startswith("watched")
 
 
 def test_dask_gives_the_local_results_though_a_worker_is_killed(lake, system, tmp_path):
