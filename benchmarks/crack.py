@@ -7,6 +7,7 @@ cycles. The stepping is timed on a sample of particles and scaled up. Both metho
 """
 
 import sys
+import tempfile
 import time
 from typing import Any
 
@@ -81,8 +82,10 @@ def stepped_plans(particles: int) -> dict[str, list[int]]:
     return taken
 
 
-def main(particles: int = 2_000_000, sample: int = 100_000) -> None:
-    cost = measure(sys.executable, "-c", f"from benchmarks.crack import plans; plans({particles})", cap_gib=2)
+def main(particles: int = 2_000_000, sample: int = 50_000) -> None:
+    with tempfile.NamedTemporaryFile("r") as result:
+        work = f"from benchmarks.crack import plans; print(plans({particles}), file=open({result.name!r}, 'w'))"
+        cost, on_all = measure(sys.executable, "-c", work, cap_gib=2), result.read().strip()
     started, processor = time.perf_counter(), time.process_time()
     stepped = stepped_plans(sample)
     seconds, processor = ((end - start) * particles / sample for end, start in
@@ -91,7 +94,7 @@ def main(particles: int = 2_000_000, sample: int = 100_000) -> None:
     print(f"{particles:,} particles, imports included: {cost}")
     print(f"stepping, scaled from {sample:,}: {seconds:.0f} s ({processor:.0f} s of processor)")
     print(f"speed-up: {seconds / cost.seconds:.0f} ({processor / cost.processor_seconds:.0f} by processor time)")
-    print(f"plans with all particles: {plans(particles)}\nplans on the sample:      {on_sample}")
+    print(f"plans with all particles: {on_all}\nplans on the sample:      {on_sample}")
     print(f"plans by stepping:        {stepped}")
     if on_sample != stepped:
         sys.exit("The plans differ.")

@@ -81,7 +81,7 @@ def test_every_unit_gets_its_row(pipe):
             ("impossible", 10, "eddy", False, None),
             ("impossible", 20, "wave", False, None),
             *(("impossible", 30 + i, "wave", True, None) for i in range(2)),
-            ("alarmed", 9e5, "wave", True, None),
+            ("alarmed", 9e5, "WAVE", True, None),
             ("sized", 3e5, "eddy", True, 2.0),
             ("repaired", 3e5, "eddy", True, 2.0),
             ("gone", 1e5, "eddy", False, None),

@@ -8,6 +8,7 @@ import pandas as pd
 from wearline.inputs import EVENTS_INPUT, Input, Rule
 from wearline.inputs.declaration import units_input
 from wearline.kinds.crack.config import CrackConfig
+from wearline.readers.layout import plain_name
 from wearline.tables import Column, Table
 from wearline.tables.declaration import POINT, TIME, UNIT
 
@@ -118,16 +119,28 @@ def texts(rows: pd.DataFrame, name: str) -> "pd.Series[str]":
     return rows[name].astype("str").fillna("") if name in rows else pd.Series("", rows.index, dtype="str")
 
 
+def _spell_the_sensor(rows: pd.DataFrame, config: CrackConfig) -> pd.DataFrame:
+    """As the configuration does, whatever the case and the spacing: `Eddy current` is `eddy_current`."""
+    if "sensor" not in rows or not config.sensors:
+        return rows
+    known, names = {plain_name(name): name for name in config.sensors}, rows["sensor"].astype("category")
+    spelled = {
+        name: name if name in config.sensors else known.get(plain_name(name), name) for name in names.cat.categories
+    }
+    return rows.assign(sensor=names.map(spelled).astype("category")) if spelled else rows
+
+
 def _say_what_is_measured(rows: pd.DataFrame, config: CrackConfig) -> pd.DataFrame:
     """It is part of the key, so that a size never replaces the signal that was read at the same cycle."""
     sized, signalled = (numbers(rows, name).notna().to_numpy() for name in ("size_mm", "signal"))
     codes = np.where(sized & signalled, 0, np.where(signalled, 1, 2)).astype(np.int8)
+    rows = _spell_the_sensor(rows, config)
     return rows.assign(measured=pd.Categorical.from_codes(codes, pd.Index(["both", "signal", "size"], dtype="str")))
 
 
 def _name_the_sensor(rows: pd.DataFrame, config: CrackConfig) -> pd.DataFrame:
     usual = config.inspection or (next(iter(config.sensors)) if len(config.sensors) == 1 else "")
-    return rows.assign(sensor=texts(rows, "sensor").replace("", usual))
+    return _spell_the_sensor(rows.assign(sensor=texts(rows, "sensor").replace("", usual)), config)
 
 
 def _above_zero(name: str, remedy: str = "") -> Rule:
@@ -186,7 +199,7 @@ INPUTS = (
         skipped_doubts=("no_silent_unit",),
     ),
     Input(LOADS, rules=(_STEP_WITHOUT_LOAD, _above_zero("load_range")), snapshot=True),
-    Input(SENSITIVITY, rules=(_KNOWN_SENSOR,), snapshot=True, primary=True),
+    Input(SENSITIVITY, rules=(_KNOWN_SENSOR,), snapshot=True, primary=True, prepare=_spell_the_sensor),
     Input(
         ELEMENTS,
         forms=(("area_mm2",), ("volume_mm3",)),
