@@ -46,7 +46,7 @@ def anomaly_tables(
         return {table.name: empty_frame(table) for table in ANOMALY_TABLES}
     if lacking := [name for name in ("unit", "time", *names) if name not in features]:
         raise InputError(f"The features have no column {', '.join(map(repr, lacking))}.")
-    absent = {"point": constant_text("", len(features)), "cycle": 1}
+    absent: dict[str, Any] = {"point": constant_text("", len(features)), "cycle": 1}
     features = features.assign(**{name: value for name, value in absent.items() if name not in features})
     features = sort_rows(with_categories(features), [*SERIES, "time"])
     values = features[list(names)].to_numpy(float, na_value=np.nan)
@@ -57,7 +57,7 @@ def anomaly_tables(
     members: dict[str, list[int]] = defaultdict(list)
     for index, each in enumerate(series):
         members[each.baseline].append(index)
-    records, scored, reasons = [], [], {}
+    records, scored, reasons = [], [], dict[str, Any]()
     for name, indices in members.items():
         pooled = [series[index] for index in indices]
         measured = np.flatnonzero(np.bincount(np.concatenate([s.measured for s in pooled])) == len(pooled))
@@ -77,7 +77,9 @@ def anomaly_tables(
     baselines = pd.DataFrame(records, columns=ANOMALY_BASELINES.names)
     scores = _as_table(scored, features, baselines, names)
     cycles = (
-        features[SERIES].iloc[first].assign(reason=pd.Index([reasons.get(s.baseline) for s in series], dtype="str"))
+        features[SERIES]
+        .iloc[first]
+        .assign(reason=pd.Series([reasons.get(s.baseline) for s in series], dtype="str").array)
     )
     return {
         "anomaly_scores": scores,

@@ -38,7 +38,7 @@ class _Series:
     def means(self, low: Floats, high: Floats) -> Floats:
         """The mean rate, temperature and humidity between two ages, as three columns."""
         rises = [np.interp(high, self.age, each) - np.interp(low, self.age, each) for each in self.totals]
-        return np.column_stack(rises) / (high - low)[:, None]
+        return np.asarray(np.column_stack(rises) / (high - low)[:, None])
 
     @property
     def is_measured(self) -> Floats:

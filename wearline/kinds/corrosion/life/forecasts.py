@@ -63,7 +63,7 @@ def amend_forecasts(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
         forecasts = _published(fleet, forecasts)
     forecasts = _from_last_reading(forecasts, probes)
     if fleet.config.horizon is None:
-        horizon = np.fmin(table["horizon"], LONGEST_YEARS * year_length(fleet))
+        horizon = table["horizon"].clip(upper=LONGEST_YEARS * year_length(fleet))
         forecasts = forecasts.amended(horizon.notna(), horizon=horizon.dropna())
 
     is_ok = forecasts.table["status"] == "ok"

@@ -76,10 +76,11 @@ class TransientLinear(Law):
     name, equation = "transient_linear", "d0 + a t + b (1 - exp(-c t))"
 
     def curve(self, parameters: Mapping[str, float], age: Floats) -> Floats:
-        return parameters["d0"] + parameters["a"] * age - parameters["b"] * np.expm1(-parameters["c"] * age)
+        return np.asarray(parameters["d0"] + parameters["a"] * age - parameters["b"] * np.expm1(-parameters["c"] * age))
 
     def fit(self, snaps: Snapshots, sign: float) -> LawFit:
-        rows, decays = np.arange(len(snaps)), np.tile(DECAYS, (len(snaps), 1))
+        rows = np.arange(len(snaps))
+        decays: Floats = np.tile(DECAYS, (len(snaps), 1))
         for _ in range(3):
             errors = _solve(snaps, decays)[2]
             decays = _narrowed(decays, ~(errors > errors.min(axis=1, keepdims=True)))
@@ -101,7 +102,8 @@ class TransientLinear(Law):
         )
 
     def predict(self, snaps: Snapshots, state: State, prior: Any) -> Prediction:
-        points, decays = (snaps.w > 0).sum(axis=1), np.tile(DECAYS, (len(snaps), 1))
+        points = (snaps.w > 0).sum(axis=1)
+        decays: Floats = np.tile(DECAYS, (len(snaps), 1))
         for is_last in (False, False, True):
             steady, transient, errors, steady_variance = _solve(snaps, decays)
             least = errors.min(axis=1, keepdims=True)

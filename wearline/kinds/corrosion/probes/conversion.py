@@ -13,7 +13,9 @@ IRON_RESISTIVITY_OHM_M = 9.71e-8
 
 
 def resistance_at_20c(resistance_ohm: ArrayLike, temperature_c: ArrayLike, alpha_per_k: float) -> Floats:
-    return np.asarray(resistance_ohm, float) / (1 + alpha_per_k * (np.asarray(temperature_c, float) - REFERENCE_C))
+    return np.asarray(
+        np.asarray(resistance_ohm, float) / (1 + alpha_per_k * (np.asarray(temperature_c, float) - REFERENCE_C))
+    )
 
 
 def loss_from_section(section_left: ArrayLike, initial_size_um: float, shape: str) -> Floats:
@@ -21,12 +23,12 @@ def loss_from_section(section_left: ArrayLike, initial_size_um: float, shape: st
     if shape not in ("wire", "strip"):
         raise ConfigError(f"shape: {shape!r} is neither 'wire' nor 'strip'.")
     left = np.asarray(section_left, float)
-    return initial_size_um * (1 - (np.sqrt(left) if shape == "wire" else left))
+    return np.asarray(initial_size_um * (1 - (np.sqrt(left) if shape == "wire" else left)))
 
 
 def penetration_from_mass(mass_loss_g: ArrayLike, density_g_cm3: float, area_cm2: float) -> Floats:
     """The depth lost from the exposed surface, in µm."""
-    return 1e4 * np.asarray(mass_loss_g, float) / (density_g_cm3 * area_cm2)
+    return np.asarray(1e4 * np.asarray(mass_loss_g, float) / (density_g_cm3 * area_cm2))
 
 
 def faraday_rate(

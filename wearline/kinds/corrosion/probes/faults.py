@@ -15,7 +15,7 @@ FALL_PERIODS = 3
 
 def open_readings(resistance: Floats, ratio: float) -> Bools:
     closed = resistance[resistance < ALWAYS_OPEN_OHM][:5]
-    return resistance >= (min(ratio * np.median(closed), ALWAYS_OPEN_OHM) if len(closed) else 0)
+    return resistance >= (min(ratio * float(np.median(closed)), ALWAYS_OPEN_OHM) if len(closed) else 0)
 
 
 def breaking_row(time: Floats, resistance: Floats, is_open: Bools, day: float) -> int | None:

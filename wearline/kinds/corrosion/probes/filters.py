@@ -59,7 +59,7 @@ def group_medians(values: Floats, first: Ints) -> Floats:
     if len(first) == len(values):
         return values
     ordered = values[np.lexsort((values, np.repeat(np.arange(len(first)), counts)))]
-    return (ordered[first + (counts - 1) // 2] + ordered[first + counts // 2]) / 2
+    return np.asarray((ordered[first + (counts - 1) // 2] + ordered[first + counts // 2]) / 2)
 
 
 def starting_value(age: Floats, values: Floats, span: float) -> float:

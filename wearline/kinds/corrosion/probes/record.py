@@ -120,7 +120,7 @@ class Record:
         else:
             compensated = self._at_20c(resistance)
         self.compensated = np.where(self.code < 0, compensated, np.nan)
-        return self.compensated.copy()
+        return np.asarray(self.compensated.copy())
 
     def _find_open_circuit(self, raw: Floats) -> None:
         rows = np.flatnonzero(self.code < 0)

@@ -52,5 +52,5 @@ class Probes:
 
     def __getitem__(self, unit: str) -> Probe:
         own = self._own.get(unit, {})
-        without_limit = {"limit": None} if "limit_percent" in own else {}
+        without_limit: dict[str, Any] = {"limit": None} if "limit_percent" in own else {}
         return Probe(**(self._shared | without_limit | own))

@@ -40,7 +40,7 @@ def near(time: Floats, known_time: Floats, known: Floats, tolerance: float) -> F
     before = np.maximum(after - 1, 0)
     has_before, has_after = (np.abs(known_time[each] - time) <= tolerance * (1 + 1e-6) for each in (before, after))
     choices = [np.interp(time, known_time, known), known[before], known[after]]
-    return np.select([has_before & has_after, has_before, has_after], choices, np.nan)
+    return np.asarray(np.select([has_before & has_after, has_before, has_after], choices, np.nan))
 
 
 @dataclass(frozen=True)

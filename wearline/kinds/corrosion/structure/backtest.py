@@ -47,18 +47,18 @@ def backtest_network(fleet: Fleet, sites: list[Site], bins: Bins) -> Verdict:
     ended = paths.table[paths.failed & np.array([probes[unit].role == "parrot" for unit in paths.table["unit"]], bool)]
     outcomes = {key: life for key, life in zip(_keys(ended), ended["life"], strict=True) if life > 0}
     moments = ended[["start"]].to_numpy() + ended[["life"]].to_numpy() * np.linspace(0.25, 0.95, 15)
-    cutoffs = np.unique(np.quantile(moments, (np.arange(CUTOFFS) + 0.5) / CUTOFFS)) if outcomes else []
+    cutoffs = np.unique(np.quantile(moments, (np.arange(CUTOFFS) + 0.5) / CUTOFFS)) if outcomes else np.zeros(0)
     cases = [case for cutoff in cutoffs for case in _replay(fleet, problem, rates, bins, cutoff, outcomes)]
     if not cases:
         return Verdict(frame_of([], STRUCTURE_BACKTESTS), "plain", 0.0)
 
     plain = pd.DataFrame([case["row"] for case in cases])
     spreads = {unit: _missing_spread(plain[plain["unit"] != unit]) for unit in plain["unit"].unique()}
-    fused = plain.copy()
-    fused[list(QUANTILES)] = [
+    lives = [
         bins.quantiles(replace(case["network"], parrot_spread=spreads[unit]).posteriors(*case["evidence"])[1], REPORTED)
         for case, unit in zip(cases, plain["unit"], strict=True)
     ]
+    fused = plain.assign(**dict(zip(QUANTILES, np.transpose(lives), strict=True)))
     scores = {"plain": score_cases(plain), "fused": score_cases(fused)}
     is_better = scores["fused"]["interval_score"] < (1 - LEAST_GAIN) * scores["plain"]["interval_score"]
     leader = "fused" if is_better and len(spreads) >= LEAST_PARROTS else "plain"

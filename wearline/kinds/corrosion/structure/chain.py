@@ -27,7 +27,8 @@ def chain_posteriors(
     forwards = [_normalised(np.asarray(prior, float) * seen[0], 0)]
     for node, step in enumerate(steps, 1):
         forwards.append(_normalised(forwards[-1] @ step * seen[node], node))
-    posteriors, backwards = [forwards[-1]], np.ones(len(forwards[-1]))
+    posteriors = [forwards[-1]]
+    backwards: Floats = np.ones(len(forwards[-1]))
     for node in reversed(range(len(steps))):
         backwards = _normalised(steps[node] @ (backwards * seen[node + 1]), node)
         posteriors.insert(0, _normalised(forwards[node] * backwards, node))

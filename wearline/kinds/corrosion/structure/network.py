@@ -52,7 +52,7 @@ class Bins:
         return np.where(levels <= chances[FAILED], 0, lives)
 
     def failed(self) -> Floats:
-        return np.eye(1, EDGES + 2, FAILED)[0]
+        return np.asarray(np.eye(1, EDGES + 2, FAILED)[0])
 
     @lru_cache(maxsize=8)  # noqa: B019 - a Bins is one number
     def blur(self, spread: float) -> Floats:

@@ -58,7 +58,7 @@ def _structures(fleet: Fleet) -> dict[str, pd.DataFrame]:
         now = float(np.fmax.reduce(evidence.time[np.concatenate([site.parrots for site in own])], initial=np.nan))
         whole: dict[str, Any] = {"structure": structure, "time": now, "horizon": bins.horizon}
         for method, network in networks.items():
-            label = {"structure": structure, "method": method, "is_leading": method == verdict.leader}
+            label: dict[str, Any] = {"structure": structure, "method": method, "is_leading": method == verdict.leader}
             parts = [_part(fleet, site, evidence, network, method, now, grades) for site in own]
             rows += [label | part.row | {"time": now} for part in parts]
             summary, chances = _whole(parts, bins)
