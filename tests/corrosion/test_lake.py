@@ -41,6 +41,7 @@ def test_probes_run_from_files_to_structures_flags_and_alerts(lake):
     assert {"anomaly/parrot/1", "open_circuit/canary/1"} <= set(lake.sql("select cause from alerts")["cause"])
 
 
+@pytest.mark.slow
 def test_the_public_resistors_and_immersed_steel_run_as_trends(lake, public_data):
     """Neither set is probe data: one holds a drift in per cent, and the other a mass loss with no initial mass."""
     lake.configure('[fleets.resistors]\nlimit = 5\ntime_unit = "h"\n[fleets.steel]\nlimit = 3\ntime_unit = "h"\n')

@@ -84,6 +84,8 @@ def test_readings_with_no_temperature_are_flagged_and_left_out(wires):
     assert fleet["metal_loss"].query("flag == 'missing_temperature'").index.tolist() == list(range(100, 200))
     assert fleet["corrosion_rates"]["readings"].sum() <= len(readings) - 100
     assert "missing_temperature" in fleet["rul_forecasts"]["reason"].item()
+    alone = wires(readings.drop(columns="temperature_c"), structure="tank")
+    assert alone["rul_forecasts"]["status"].item() == alone["structure_forecasts"]["status"].item() == "error"
 
 
 @pytest.mark.parametrize("logger", [None, "wire", "hall", "tank"])

@@ -47,6 +47,7 @@ def test_every_plot_draws(simulated):
     assert [rendered(plot)[:4] for plot in KIND.plots(simulated[0])] == [b"\x89PNG"] * 4
 
 
+@pytest.mark.slow
 def test_the_fused_forecast_leads_where_canaries_do_see_further():
     """Each site's parrot later takes on a pace that only its canary has shown."""
     age, readings, units = np.arange(0, 25, 0.25), [], []
@@ -70,6 +71,7 @@ def tank(count=40, **keys):
     return fleet_of(readings, **{"kind": "corrosion", "time_unit": "years", "limit": 360, "structure": "tank"} | keys)
 
 
+@pytest.mark.slow
 def test_a_visual_grade_moves_the_structure_and_a_misspelt_one_shows():
     def graded(grade):
         inspections = pd.DataFrame({"structure": ["tank", "tnak"], "time": 9.5, "grade": grade})
@@ -84,11 +86,21 @@ def test_a_visual_grade_moves_the_structure_and_a_misspelt_one_shows():
     ("count", "keys", "statuses"),
     [
         (1, {}, ["too_few_readings"]),
-        (40, {"limit": None}, ["no_trend"]),
+        pytest.param(40, {"limit": None}, ["no_trend"], marks=pytest.mark.slow),
         (40, {"role": "canary"}, ["too_few_readings"]),
         (40, {"structure": None}, []),
-        (40, {"events": pd.DataFrame({"unit": ["p"], "time": 11, "event": "removal"})}, ["retired"]),
-        (40, {"events": pd.DataFrame({"unit": ["p"], "time": 11, "event": "replacement"})}, ["too_few_readings"]),
+        pytest.param(
+            40,
+            {"events": pd.DataFrame({"unit": ["p"], "time": 11, "event": "removal"})},
+            ["retired"],
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            40,
+            {"events": pd.DataFrame({"unit": ["p"], "time": 11, "event": "replacement"})},
+            ["too_few_readings"],
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_every_table_can_be_stored_when_little_can_be_said(count, keys, statuses):

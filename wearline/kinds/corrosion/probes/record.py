@@ -17,10 +17,15 @@ from wearline.kinds.corrosion.timescale import DAYS_A_YEAR
 MEASUREMENTS = ("resistance_ohm", "mass_g", "thickness_mm")
 LOGGED_READINGS_A_DAY = 4  # sparser readings are too precious to drop on one test; the engine judges those
 PUBLISHED_SMOOTHING_READINGS = 20
+LEAST_LOSS_UM = 0.001  # a few layers of atoms
 
 
 class Unconvertible(ConfigError):
     """The probe's settings or readings do not allow its loss to be worked out."""
+
+
+class NoTemperature(Unconvertible):
+    """A fault of the readings and not of the settings, so it never stops a fleet."""
 
 
 class Record:
@@ -50,6 +55,7 @@ class Record:
         }
         self.flags: list[dict[str, Any]] = []
         self.periods: dict[str, Any] = {}
+        self.lacks_settings = False
         self._alpha_error = 0.0
         self._stated_baseline: float | None = None
 
@@ -141,7 +147,7 @@ class Record:
             return resistance
         self._leave_out(np.isnan(temperature), "missing_temperature")
         if not (used := self.code < 0).any():
-            raise Unconvertible(
+            raise NoTemperature(
                 "the temperature is missing from every reading: give `temperature_c` or `reference_ohm` in `readings`, "
                 "or a logger in `environment`; or set `alpha_per_k = 0` if the resistance is compensated already"
             )
@@ -256,7 +262,7 @@ class Record:
         if self._alpha_error:
             swing = np.nanmax(np.abs(self.periods["temperature_c"] - self.periods["temperature_c"][0]))
             drift = self._alpha_error * swing * self.calibration["initial_size_um"] / (1 + (self.probe.shape == "wire"))
-        detectable = 2 * np.nan_to_num(noise) + drift + 1e-6
+        detectable = max(2 * np.nan_to_num(noise) + drift, LEAST_LOSS_UM)
         self.calibration |= {"noise_um": noise, "detection_limit_um": detectable}
         typical = np.median(self.periods["readings"])
         fallen, depth = faults.sustained_fall(self.periods["loss_um"], detectable + 3 * noise / np.sqrt(typical))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from wearline.arrays import Floats, run_starts, sortable
 from wearline.errors import ConfigError
-from wearline.kinds.corrosion.probes.record import MEASUREMENTS, Record, Unconvertible
+from wearline.kinds.corrosion.probes.record import MEASUREMENTS, NoTemperature, Record, Unconvertible
 from wearline.kinds.corrosion.probes.settings import Probes
 from wearline.kinds.corrosion.probes.tables import CORROSION_RATES, FLAGS, METAL_LOSS, PROBE_CALIBRATIONS, PROBE_FLAGS
 from wearline.kinds.corrosion.probes.temperature import Environment
@@ -36,17 +36,19 @@ def _metal_loss(fleet: Fleet) -> dict[str, pd.DataFrame]:
     arrays = {name: np.full(len(readings), np.nan) for name in METAL_LOSS.names[3:-1]}
     codes = np.full(len(readings), -1, np.int8)
     calibrations, flags, periods, owners = [], [], [], []
+    is_unconfigured = True
     for key, rows, record in _records(fleet, readings):
         results = (record.columns["temperature_c"], record.compensated, record.loss, record.smoothed)
         for target, result in zip(arrays.values(), results, strict=True):
             target[rows] = result
         codes[rows] = record.code
+        is_unconfigured &= record.lacks_settings
         calibrations.append(key | record.calibration)
         flags += [key | flag for flag in record.flags]
         if record.periods:
             periods.append(record.periods)
             owners.append(np.full(len(record.periods["time"]), rows.start))
-    if calibrations and all("reason" in each for each in calibrations):
+    if calibrations and is_unconfigured:
         raise ConfigError(f"No unit gives a metal loss. For {calibrations[0]['unit']}, {calibrations[0]['reason']}.")
 
     rates = empty_frame(CORROSION_RATES)
@@ -102,7 +104,7 @@ def _records(fleet: Fleet, readings: pd.DataFrame) -> Iterator[tuple[dict[str, A
                 with np.errstate(all="ignore"):
                     record.convert(events.get((unit, "intervention"), none), events.get((unit, "restart"), none))
             except Unconvertible as error:
-                record.calibration["reason"] = str(error)
+                record.calibration["reason"], record.lacks_settings = str(error), not isinstance(error, NoTemperature)
             yield {"unit": unit, "point": point}, rows, record
 
 
