@@ -13,7 +13,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import wearline
+from benchmarks.measure import measure
+from resources.intake import ingest_inputs
+from resources.lake import Lake
+from wearline.engine.problem import map_here
 from wearline.inputs import FileContext
 from wearline.kinds.in_memory import files_in, joined_files, read_one
 from wearline.kinds.vibration import KIND, VibrationConfig
@@ -71,14 +74,20 @@ def compare(label: str, folder: Path, rate: float | None) -> None:
     print(f"{label}: {mine:.2f} ms a file against {theirs:.2f} ms, {mine / theirs:.2f} times")
 
 
-def lake_runs(count: int) -> None:
+def ingest_only(root: str) -> None:
+    lake = Lake.open(Path(root))
+    ingest_inputs(lake, "pumps", KIND, lake.config().fleets["pumps"], map_here)
+
+
+def ingest_costs(count: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         lake = Path(folder)
         (lake / "wearline.toml").write_text(LAKE)
         write_files(lake / "landing" / "pumps" / "waveforms", count, 5)
         size = sum(path.stat().st_size for path in lake.rglob("*.csv")) / 2**20
-        print(f"{count:,} files ({size:,.0f} MiB), first run: {wearline('run', '--lake', lake)}")
-        print(f"{count:,} files, second run: {wearline('run', '--lake', lake)}")
+        code = f"from benchmarks.vibration_features import ingest_only; ingest_only({folder!r})"
+        for run in ("first", "second"):
+            print(f"{count:,} files ({size:,.0f} MiB), {run} ingest: {measure(sys.executable, '-c', code)}")
 
 
 def main() -> None:
@@ -89,8 +98,8 @@ def main() -> None:
     for data in map(Path, sys.argv[1:2]):
         compare("FEMTO, 2 signals of 2,560 samples", data / "bearing_femto" / "raw", None)
         compare("IMS, 4 signals of 20,480 samples", data / "bearing_ims" / "raw", 20_000)
-    for count in (200, 4000):
-        lake_runs(count)
+    for count in (200, 2000):
+        ingest_costs(count)
 
 
 if __name__ == "__main__":
