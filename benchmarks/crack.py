@@ -52,7 +52,7 @@ def _missed(sensor: str, depth: Any) -> Any:
     return expit((a50 - depth) / (a90 - a50) * logit(0.9))
 
 
-def stepped_plans(particles: int) -> dict[str, list[int]]:
+def stepped_plans(particles: int, step: int = STEP) -> dict[str, list[int]]:
     """The same particles, each stepped in depth and length. One pass serves both plans."""
     config = CrackConfig(**pipe(particles))
     drawn = Particles(
@@ -63,11 +63,11 @@ def stepped_plans(particles: int) -> dict[str, list[int]]:
     weights = {name: np.ones(particles) for name in ("no monitor", "monitor")}
     taken: dict[str, list[int]] = {name: [] for name in weights}
     quiet, earlier = np.ones(particles), None
-    for cycles in range(STEP, HORIZON + 1, STEP):
+    for cycles in range(step, HORIZON + 1, step):
         stress = load * np.sqrt(np.pi * depth)
         deepest, surface = (factor * stress for factor in newman_raju(depth / length, depth / WALL_MM))
-        depth = np.minimum(depth + STEP * c * deepest**M * (deepest >= THRESHOLD), WALL_MM)
-        length += STEP * c * surface**M * (surface >= THRESHOLD) * (depth < WALL_MM)
+        depth = np.minimum(depth + step * c * deepest**M * (deepest >= THRESHOLD), WALL_MM)
+        length += step * c * surface**M * (surface >= THRESHOLD) * (depth < WALL_MM)
         if cycles % READING == 0:
             quiet *= _missed("guided_wave", depth)
         if cycles % OPPORTUNITY == 0:
@@ -82,7 +82,7 @@ def stepped_plans(particles: int) -> dict[str, list[int]]:
     return taken
 
 
-def main(particles: int = 2_000_000, sample: int = 50_000) -> None:
+def main(particles: int = 2_000_000, sample: int = 100_000) -> None:
     with tempfile.NamedTemporaryFile("r") as result:
         work = f"from benchmarks.crack import plans; print(plans({particles}), file=open({result.name!r}, 'w'))"
         cost, on_all = measure(sys.executable, "-c", work, cap_gib=2), result.read().strip()

@@ -78,8 +78,8 @@ def _roc(figure: "Figure", fleet: Fleet) -> None:
         for size, curve in rows.groupby("size_mm"):
             axes.plot(curve["pfa"], curve["pod"], label=f"{size:g} mm")
         axes.axvline(fleet.config.sensors[name].reading_pfa, color=GREY, linestyle=":")
-        axes.set(xscale="log", title=name, xticks=[1e-9, 1e-6, 1e-3, 1])
-        axes.legend(loc="center left")
+        axes.set(xscale="log", xticks=[1e-9, 1e-6, 1e-3, 1])
+        axes.legend(title=name, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, handlelength=1, columnspacing=1)
     figure.supxlabel("Chance of a false alarm in one reading", size="medium")
     figure.supylabel("Probability of detection", size="medium")
 
