@@ -32,9 +32,10 @@ def _write_wires(landing: Path) -> None:
     wires += [
         simulate_wire("wire-dry", WIRE_DAYS, a_um=0, seed=6, start=WIRE_START),
         simulate_wire("wire-wetted", WIRE_DAYS, a_um=35, change_day=95, added_um_per_day=0.2, seed=7, start=WIRE_START),
-        simulate_wire("wire-salted", WIRE_DAYS, a_um=50, change_day=60, break_day=110, seed=8, start=WIRE_START),
+        simulate_wire("wire-salted", 110.25, a_um=50, change_day=60, break_day=110, seed=8, start=WIRE_START),
     ]
-    _write(landing, {"readings": pd.concat(wires).drop(columns="true_loss_um")})
+    removal = wires[-1][["unit", "time"]].tail(1).assign(event="removal")
+    _write(landing, {"readings": pd.concat(wires).drop(columns="true_loss_um"), "events": removal})
 
 
 DEMOS = (
