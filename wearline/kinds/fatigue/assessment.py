@@ -85,7 +85,9 @@ def _assess_part(unit: Unit, life: Life, point: str, result: Assessment, brief: 
             continue
         row |= {"phase": run.model.phase, "cautions": " ".join(cautions_about(setting.part, config, name)) or None}
         futures = {AS_LOGGED: None} | ({} if brief else config.scenarios) if life.is_running else {}
-        lives = [row | {"scenario": key} | _life_under(each, run, unit, setting) for key, each in futures.items()]
+        lives: list[Row] = [
+            row | {"scenario": key} | _life_under(each, run, unit, setting) for key, each in futures.items()
+        ]
         if not brief:
             curve = damage_curve(run, lives[0]["rul_quantiles"] if lives else None, config.inspection_risk)
             result.damage.append(place | {"cycle": life.cycle, "model": name, "phase": run.model.phase} | curve)

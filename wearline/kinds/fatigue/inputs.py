@@ -1,5 +1,8 @@
 """What a fatigue fleet reads."""
 
+import re
+import unicodedata
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -13,6 +16,7 @@ from wearline.errors import InputError
 from wearline.inputs import EVENTS_INPUT, FileContext, Input, Rule
 from wearline.inputs.declaration import units_input
 from wearline.inputs.merging import merge_rows
+from wearline.kinds.fatigue.config import LOAD_UNITS
 from wearline.kinds.fatigue.loading import classed
 from wearline.kinds.fatigue.parts import OVERRIDES
 from wearline.kinds.fatigue.rainflow import close_cycles
@@ -34,6 +38,15 @@ _TOO_LARGE = tuple(
     Rule(f"{name} is beyond {LARGEST_LOAD:g}", lambda rows, _, n=name: rows[n].abs() > LARGEST_LOAD, (name,))  # type: ignore[misc]
     for name in ("value", "stress_range_mpa", "mean_stress_mpa", "load_range", "load_mean", "count")
 )
+_UNIT_SPELLINGS = {
+    "barg": "bar",
+    "psig": "psi",
+    "με": "microstrain",
+    "ue": "microstrain",
+    "%": "percent",
+    "inch": "in",
+    "n/mm2": "mpa",
+}
 _LOADS = ("strain", "pressure", "travel")
 
 
@@ -49,6 +62,24 @@ def _as_value(rows: pd.DataFrame, config: Any) -> pd.DataFrame:
         reason = f"the file holds {name}, but the fleet's load is {config.load}: set load = '{name}'"
         rows["problem"] = problem.mask(lacking & measured.notna(), reason).astype("category")
     return rows
+
+
+def check_units(headers: Mapping[str, str], config: Any) -> None:
+    """A unit in brackets after a column's name must be the one in which the column is read."""
+    for name, header in headers.items():
+        bracket = re.search(r"[(\[]\s*(.*?)\s*[)\]]\s*$", unicodedata.normalize("NFKC", header).casefold())
+        stated = _UNIT_SPELLINGS.get(bracket[1], bracket[1]) if bracket else ""
+        if not any(stated in units for units in LOAD_UNITS.values()):
+            continue
+        if name in ("value", "load_range", "load_mean", *_LOADS):
+            if LOAD_UNITS[config.load].get(stated) != config.load_factor:
+                raise InputError(
+                    f"the column {header.strip()!r} is not in the fleet's unit. Set load and load_unit to match."
+                )
+        elif name.endswith(("_mm", "_mpa")) and stated != (wanted := name.rpartition("_")[2]):
+            raise InputError(
+                f"the column {header.strip()!r} is read as {name}. Convert it to {wanted.replace('mpa', 'MPa')}."
+            )
 
 
 _MEASURED = tuple(
@@ -112,7 +143,7 @@ class HistoryReader:
     def settings(self, name: str, context: FileContext) -> object:
         return context.config.model_dump(mode="json", include={"timezone", "columns", "read", "max_gap", "load"})
 
-    def read(self, path: Path, name: str, context: FileContext) -> tuple[pd.DataFrame, bool]:
+    def read(self, path: Path, name: str, context: FileContext) -> tuple[pd.DataFrame, bool | None]:
         folder = name.rpartition("/")[0].partition("/")[0]
         try:
             result = read_file(path, replace(SAMPLES, derived=("unit",)) if folder else SAMPLES, context.config, name)
@@ -140,7 +171,7 @@ class HistoryReader:
         if len(refused):
             stretches = pd.concat([stretches, refused.astype({"unit": "str", "problem": "str"})], ignore_index=True)
         stretches.attrs = {name: text for name, text in result.notes.items() if name == "warning"}
-        return stretches, bool(result.dated)
+        return stretches, result.dated
 
 
 def _stretches(samples: pd.DataFrame, max_gap: float | None) -> list[dict[str, Any]]:
