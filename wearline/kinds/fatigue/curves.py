@@ -36,16 +36,20 @@ def damage_curve(run: Run, lives: Floats | None, risk: float) -> dict[str, Any]:
         times = np.append(times, times[-1] + spans)
         cycles = np.append(cycles, cycles[-1] + spans * model.setting.future.count.sum())
     rows, distinct = run.alive if is_sound else slice(None), np.append(True, np.diff(times) > 0)
-    damage = model.damage(used)
-    low, median, high, characteristic = quantiles(damage[rows], [0.05, 0.5, 0.95, 1 - risk])
-    depth = np.full(len(times), np.nan)
-    if isinstance(model, Paris):
-        depth = quantiles((model.initial + damage * (model.critical - model.initial))[rows], [0.5])[0]
+    levels, depth = [0.05, 0.5, 0.95, 1 - risk], np.full(len(times), np.nan)
+    shares = quantiles(used[rows], levels)
+    if isinstance(model, Miner):  # every trajectory has the same curve of damage against share of life
+        low, median, high, characteristic = model.damage(shares)
+    else:
+        damage = model.damage(used)
+        low, median, high, characteristic = quantiles(damage[rows], levels)
+        if isinstance(model, Paris):
+            depth = quantiles((model.initial + damage * (model.critical - model.initial))[rows], [0.5])[0]
     columns = {
         "time": times,
         "is_forecast": np.arange(len(times)) >= len(history.edges),
         "cycles": cycles,
-        "miner_fraction": quantiles(used[rows], [0.5])[0],
+        "miner_fraction": shares[1],
         "damage_p05": low,
         "damage_p50": median,
         "damage_p95": high,

@@ -53,7 +53,8 @@ class Draws:
 
 def quantiles(samples: Floats, levels: Any) -> Floats:
     """Along the first axis, with each sample at the middle of its stratum. Samples may be infinite."""
-    ordered = np.sort(samples, axis=0)
+    ordered = np.array(samples, order="F")
+    ordered.sort(axis=0)
     position = np.clip(np.asarray(levels, float) * len(ordered) - 0.5, 0, len(ordered) - 1)
     low, high = ordered[np.floor(position).astype(int)], ordered[np.ceil(position).astype(int)]
     share = (position % 1).reshape(-1, *[1] * (ordered.ndim - 1))

@@ -49,7 +49,7 @@ def classed(ranges: Floats, means: Floats, counts: Floats) -> tuple[Floats, Floa
     return ranges, means, np.bincount(which, counts, len(ranges)).astype(float)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Loading:
     """Cycles of stress in MPa, each in one of several periods. With one period, the cycles of one unit of time."""
 

@@ -4,7 +4,7 @@ Each tracks the share of life used, which reaches 1 at failure. Arrays have a ro
 where nothing is uncertain, and a column for each time.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,8 @@ class Setting:
     history: History
     future: Loading
     duty_error: float
+    # The S-N sums of each loading, by the number of trajectories. Miner's rule and the order rules share them.
+    sn_sums: dict[tuple[Loading, int], Floats] = field(default_factory=dict, init=False)
 
 
 class Model:
@@ -104,7 +106,10 @@ class Miner(Model):
         return initiation.sn_damage(amplitude, self.reference, 1.0, self.exponent, self.endurance)
 
     def shares(self, loading: Loading) -> Floats:
-        return np.asarray(loading.totals(self.cost) / self.capacity)
+        known, key = self.setting.sn_sums, (loading, self.draws.count)
+        if key not in known:
+            known[key] = loading.totals(self.cost)
+        return np.asarray(known[key] / self.capacity)
 
 
 class Ordered(Miner):
