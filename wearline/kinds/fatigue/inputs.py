@@ -92,6 +92,7 @@ SAMPLES = Input(
     rules=_TOO_LARGE,
     primary=True,
     prepare=_as_value,
+    check_headers=check_units,
     skipped_doubts=("no_stuck_sensor", "no_change_of_unit"),
 )
 _COUNTED = (
@@ -141,7 +142,8 @@ class HistoryReader:
     """
 
     def settings(self, name: str, context: FileContext) -> object:
-        return context.config.model_dump(mode="json", include={"timezone", "columns", "read", "max_gap", "load"})
+        keys = {"timezone", "columns", "read", "max_gap", "load", "load_unit", "max_refused_share"}
+        return context.config.model_dump(mode="json", include=keys)
 
     def read(self, path: Path, name: str, context: FileContext) -> tuple[pd.DataFrame, bool | None]:
         folder = name.rpartition("/")[0].partition("/")[0]
@@ -249,8 +251,9 @@ INPUTS = (
             Rule("nothing was found, which says nothing without detection_limit_mm", _means_nothing, ("depth_mm",)),
         ),
         snapshot=True,
+        check_headers=check_units,
     ),
     EVENTS_INPUT,
     # Units with a stated load distribution need no readings.
-    replace(_UNITS, primary=True),
+    replace(_UNITS, primary=True, check_headers=check_units),
 )
