@@ -1,6 +1,7 @@
 """Running a fleet's Dagster job in this process, as the command line does."""
 
 import logging
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ import dagster as dg
 from assets.publish import FOR_USER
 from pipelines.build import build_definitions
 from pipelines.jobs import job_name
-from resources.instance import dagster_home
+from resources.instance import opened_instance
 from resources.lake import Lake
 from resources.refit import Request
 
@@ -47,7 +48,7 @@ def run_fleet(lake: Lake, fleet: str, request: Request, listen: Listener) -> Fai
 
     job = build_definitions(lake, [fleet], {"console": relay}).resolve_job_def(job_name(fleet))
     given: dict[str, Any] = {name: value for name, value in vars(request).items() if value is not None}
-    with dg.DagsterInstance.from_config(str(dagster_home(lake))) as instance:
+    with opened_instance(lake) as instance, warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
         result = job.execute_in_process(
             run_config={"resources": {"refit": {"config": given}}, "loggers": {"console": {}}},
             instance=instance,
@@ -64,5 +65,8 @@ def run_fleet(lake: Lake, fleet: str, request: Request, listen: Listener) -> Fai
         data = event.step_failure_data
         if told := data.user_failure_data:
             return Failure(f"failed. {told.description}", told.metadata["error"].value == "ConfigError")
-        return Failure(f"failed. {data.error_display_string.splitlines()[0]}", False)
+        cause = data.error
+        while cause and cause.cause:
+            cause = cause.cause
+        return Failure(f"failed. {cause.message.strip() if cause else ''}", False)
     return None if result.success else Failure(f"failed. Run {result.run_id} in the UI has the details.", False)

@@ -3,7 +3,8 @@
 import glob
 import hashlib
 import json
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
@@ -28,6 +29,8 @@ SQL_TYPES = {
     "timestamp": "TIMESTAMPTZ",
     "numbers": "DOUBLE[]",
 }
+Definition = tuple[str, str, str, tuple[Column, ...]]
+ABOUT_THE_CATALOG = re.compile(r"\b(show|pragma|information_schema|export|(duckdb|sqlite|pg|pragma)_\w+)\b", re.I)
 OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 CURRENT = "SELECT fleet, arg_max_null(current_version, sequence) FROM version_log GROUP BY fleet"
 PUBLISHED = (
@@ -52,7 +55,7 @@ def _files(lake: Lake, table: Table, folder: str) -> str:
     return f"SELECT * FROM read_parquet({pattern}, schema = MAP {{{fields}}}, hive_partitioning = false)"
 
 
-def view_definitions(lake: Lake) -> Iterator[tuple[str, str, str, tuple[Column, ...]]]:
+def view_definitions(lake: Lake) -> Iterator[Definition]:
     """Each view's name, query, description and columns, with those that it needs first."""
     for table in sorted(all_tables().values(), key=lambda each: each.name != "version_log"):
         query, columns = _files(lake, table, table.name), table.stored_columns
@@ -66,14 +69,14 @@ def view_definitions(lake: Lake) -> Iterator[tuple[str, str, str, tuple[Column, 
         yield view.name, view.query, view.description, view.columns
 
 
-def _prepare_folders(lake: Lake) -> None:
+def _prepare_folders(lake: Lake, names: Collection[str]) -> None:
     """A pattern that matches no file is an error in DuckDB, so each folder has one with no rows."""
-    for table in all_tables().values():
+    for table in (table for table in all_tables().values() if table.name in names):
         for folder in [table.name, f"_current/{table.name}"][: 1 + table.versioned]:
             path = lake.root / "tables" / folder / "_empty.parquet"
             schema = pa.schema([(column.name, ARROW_TYPES[column.type]) for column in table.stored_columns])
             if not path.exists() or not _has_schema(path, schema):
-                with lake.lock("folders"), atomically(path) as draft:
+                with lake.lock("folders"), atomically(path, durable=False) as draft:
                     pq.write_table(schema.empty_table(), draft)
 
 
@@ -84,29 +87,42 @@ def _has_schema(path: object, schema: pa.Schema) -> bool:
         return False
 
 
-def _create_views(connection: "DuckDBPyConnection", lake: Lake) -> None:
-    for name, query, description, columns in view_definitions(lake):
+def _create_views(connection: "DuckDBPyConnection", views: list[Definition], commented: bool) -> None:
+    for name, query, description, columns in views:
         comments = "".join(f'COMMENT ON COLUMN {name}."{c.name}" IS {quoted(c.description)};' for c in columns)
-        connection.execute(
-            f"CREATE VIEW {name} AS {query}; COMMENT ON VIEW {name} IS {quoted(description)}; {comments}"
-        )
+        comments += f"COMMENT ON VIEW {name} IS {quoted(description)}"
+        connection.execute(f"CREATE VIEW {name} AS {query}; {comments if commented else ''}")
 
 
-def connect(lake: Lake) -> "DuckDBPyConnection":
-    """The catalog's views in memory, which no holder of the file can lock."""
+def _needed(views: list[Definition], query: str) -> list[Definition]:
+    """Making all the views takes a second, so a plain query gets only those that it names, and what they name."""
+    words, needed = set(re.findall(r"\w+", query.lower())), []
+    for view in reversed(views):
+        if view[0] in words:
+            needed.append(view)
+            words |= set(re.findall(r"\w+", view[1]))
+    return needed[::-1]
+
+
+def connect(lake: Lake, query: str | None = None) -> "DuckDBPyConnection":
+    """The catalog's views in memory, which no holder of the file can lock. With a query, enough of them for it."""
     import duckdb
 
-    _prepare_folders(lake)
+    views = list(view_definitions(lake))
+    is_whole = query is None or bool(ABOUT_THE_CATALOG.search(query))
+    if not is_whole and query:
+        views = _needed(views, query)
+    _prepare_folders(lake, {view[0].removeprefix("latest_") for view in views})
     connection = duckdb.connect(config={**OFFLINE})
     connection.execute("SET TimeZone = 'UTC'")
-    _create_views(connection, lake)
+    _create_views(connection, views, is_whole)
     return connection
 
 
 def refresh_catalog(lake: Lake) -> bool:
     """Build the file anew if its views are out of date or it has been moved, changed or lost. Never opens it."""
     with lake.lock("catalog"):
-        _prepare_folders(lake)
+        _prepare_folders(lake, all_tables())
         note, views = lake.state("catalog.json"), digest(list(view_definitions(lake)))
         if lake.catalog.exists() and read_note(note) == {"views": views, "file": _file_hash(lake)}:
             return False
@@ -116,7 +132,7 @@ def refresh_catalog(lake: Lake) -> bool:
             draft.with_name(f"{draft.name}.wal").unlink(missing_ok=True)
             with duckdb.connect(draft, config={**OFFLINE}) as connection:
                 connection.begin()
-                _create_views(connection, lake)
+                _create_views(connection, list(view_definitions(lake)), True)
                 connection.commit()
             # A log left by a writer belongs to the old file, and would be replayed into the new one.
             if (log := lake.catalog.with_name(f"{lake.catalog.name}.wal")).exists():

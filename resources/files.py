@@ -11,16 +11,20 @@ from typing import Any
 
 
 @contextmanager
-def atomically(path: Path) -> Iterator[Path]:
-    """A place to write, which then becomes `path`. The caller holds the lock that guards `path`."""
+def atomically(path: Path, durable: bool = True) -> Iterator[Path]:
+    """A place to write, which then becomes `path`. The caller holds the lock that guards `path`.
+
+    A file that is made again when lost need not be `durable` against a power cut.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.draft")
     draft.unlink(missing_ok=True)
     try:
         yield draft
-        _flush(draft)
+        if durable:
+            _flush(draft)
         draft.replace(path)
-        if os.name == "posix":
+        if durable and os.name == "posix":
             _flush(path.parent)
     finally:
         draft.unlink(missing_ok=True)

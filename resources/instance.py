@@ -2,9 +2,14 @@
 
 import os
 import shutil
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import dagster as dg
+from sqlalchemy import event
+from sqlalchemy.pool import Pool
 
 from resources.lake import Lake
 
@@ -45,3 +50,31 @@ def dagster_home(lake: Lake) -> Path:
                 instance.all_instigator_state()
             draft.rename(home)
     return home
+
+
+@contextmanager
+def opened_instance(lake: Lake) -> Iterator[dg.DagsterInstance]:
+    """Dagster opens SQLite anew for each event, and the last connection to close flushes the log to disk.
+
+    So each file is held open for the run, and commits do not wait for the disk. A power cut can then lose the end of
+    a run's history, but no more.
+    """
+    held: dict[str, sqlite3.Connection] = {}
+
+    def on_connect(connection: object, _: object) -> None:
+        if isinstance(connection, sqlite3.Connection):
+            connection.execute("PRAGMA synchronous = NORMAL")
+            file = connection.execute("PRAGMA database_list").fetchone()[2]
+            if file and file not in held and connection.execute("PRAGMA journal_mode").fetchone()[0] == "wal":
+                held[file] = sqlite3.connect(file, check_same_thread=False)
+                held[file].execute("SELECT count(*) FROM sqlite_master").fetchall()
+
+    home = dagster_home(lake)
+    event.listen(Pool, "connect", on_connect)
+    try:
+        with dg.DagsterInstance.from_config(str(home)) as instance:
+            yield instance
+    finally:
+        event.remove(Pool, "connect", on_connect)
+        for connection in held.values():
+            connection.close()

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 from pipelines.cli import main
+from pipelines.cli.running import run_fleets
 from resources.catalog import connect
 from resources.lake import Lake
-from pipelines.cli.running import run_fleets
 from resources.refit import Request
 
 ROOT = Path(__file__).parent.parent
@@ -83,7 +83,7 @@ class Workbench:
         return result
 
     def sql(self, query):
-        with connect(Lake.open(self.root)) as connection:
+        with connect(Lake.open(self.root), query) as connection:
             return connection.sql(query).df()
 
     def one(self, query):
@@ -99,7 +99,9 @@ def wear(units=6, until=60, start=0):
     """Simulated straight paths to a limit of 10. The first two get there within 60."""
     rng = np.random.default_rng(0)
     paths = [
-        pd.DataFrame({"unit": f"u{n}", "time": range(200), "value": np.arange(200) / (4.5 + n) + rng.normal(0, 0.03, 200)})
+        pd.DataFrame(
+            {"unit": f"u{n}", "time": range(200), "value": np.arange(200) / (4.5 + n) + rng.normal(0, 0.03, 200)}
+        )
         for n in range(units)
     ]
     return pd.concat(paths).query("@start <= time < @until").round(3)

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from pipelines.cli import options as opt
 from pipelines.cli.output import say, show
-from wearline.errors import ConfigError, LakeError
+from wearline.errors import ConfigError, LakeError, suggestion
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,15 +19,19 @@ if TYPE_CHECKING:
 def query(lake: Path | None, text: str, parameters: list[object] | None = None) -> "pd.DataFrame":
     import duckdb
 
-    from resources.catalog import connect, refresh_catalog
+    from resources.catalog import connect, refresh_catalog, view_definitions
     from resources.lake import Lake
 
     opened = Lake.open(lake)
     try:
         refresh_catalog(opened)
-        with connect(opened) as connection:
+        with connect(opened, text) as connection:
             return connection.execute(text, parameters).df()
     except duckdb.Error as error:
+        unknown = re.search(r"Table with name (\w+) does not exist", str(error))
+        if unknown:
+            names = [view[0] for view in view_definitions(opened)]
+            raise LakeError(f"There is no table {unknown[1]!r}. {suggestion(unknown[1], names)}") from None
         raise LakeError(str(error)) from None
 
 

@@ -157,7 +157,10 @@ def demo(lake: opt.LakePath = None, fleets: opt.Fleets = None) -> None:
             draft.rename(target.landing(name))
     status = run_fleets(target, list(fleets or demos), Request())
     say("\nThe running units nearest failure, with 5, 50 and 95 % quantiles of remaining life:")
-    show(connect(target).sql(NEAREST).df(), ["fleet", "unit", "rul_p05", "rul_p50", "rul_p95", "time_unit", "due_p05"])
+    show(
+        connect(target, NEAREST).sql(NEAREST).df(),
+        ["fleet", "unit", "rul_p05", "rul_p50", "rul_p95", "time_unit", "due_p05"],
+    )
     say(f"Report: {target.overview}")
     say("Lineage and schedules: wearline ui" + (f" --lake {shlex.quote(str(lake))}" if lake else ""))
     raise Exit(status)

@@ -73,7 +73,11 @@ def test_a_workbook_with_excel_dates_and_a_choice_of_sheet(read, tmp_path):
 
 
 def test_the_wide_form(read):
-    assert read("time,007,Pumpe Süd\n1,0.5,2\n2,,3\n").rows == [("007", 1, 0.5), ("Pumpe Süd", 1, 2), ("Pumpe Süd", 2, 3)]
+    assert read("time,007,Pumpe Süd\n1,0.5,2\n2,,3\n").rows == [
+        ("007", 1, 0.5),
+        ("Pumpe Süd", 1, 2),
+        ("Pumpe Süd", 2, 3),
+    ]
 
 
 def test_unit_names_stay_text(read):
@@ -96,7 +100,9 @@ def test_historian_words_sentinels_and_quality_are_refused_by_line(read):
     reading = read(text, read={"sentinels": [-9999]})
     assert reading.rows == [("a", 0, 1.5), ("a", 7, 0)]
     assert [line for line, _ in reading.refused] == [3, 4, 5, 6, 7, 8]
-    for (_, reason), word in zip(reading.refused, ["Bad Input", "Timeout", "#N/A", "sentinel", "quality", "inf"], strict=True):
+    for (_, reason), word in zip(
+        reading.refused, ["Bad Input", "Timeout", "#N/A", "sentinel", "quality", "inf"], strict=True
+    ):
         assert word in reason
 
 
@@ -111,6 +117,8 @@ def test_a_row_with_too_many_fields_is_refused_and_not_shifted(read):
     [
         (dated("01/02/2024", "03/04/2024"), "--date-order", {"read": {"date_order": "month_first"}}, ("Pumpe Süd", "2024-01-02 00:00", 1.5)),
         (dated("13/02/2024", "03/14/2024"), "--date-order", {"read": {"date_order": "day_first"}}, ("Pumpe Süd", "2024-02-13 00:00", 1.5)),
+        ("unit,Date,value\na,45364.5,2\n", "numeric_times", {"read": {"numeric_times": "excel"}}, ("a", "2024-03-13 12:00", 2)),
+        ("unit,timestamp,value\na,1710331200,2\n", "'unix'", {"read": {"numeric_times": "unix"}}, ("a", "2024-03-13 12:00", 2)),
         ("unit;time;value\na;1;1,234\n", "--decimal", {"read": {"decimal": ","}}, ("a", 1, 1.234)),
         ("unit,time,depth,load\na,1,2,3\n", "--value-column", {"columns": {"value": "load"}}, ("a", 1, 3)),
         ("asset,tag,time,value\na,b,1,2\n", "--unit-column", {"columns": {"unit": "tag"}}, ("b", 1, 2)),

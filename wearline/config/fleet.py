@@ -49,6 +49,8 @@ class ReadOptions(Settings):
     """The decimal mark. Needed only when a file leaves it open, as `1,234` does."""
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     """Needed only when a file leaves it open, as `01/02/2024` does."""
+    numeric_times: Literal["numbers", "excel", "unix", "unix_ms"] | None = None
+    """What numbers in a time column are: ages, a spreadsheet's serial dates, or seconds or milliseconds since 1970."""
     sheet: str | None = None
     """The sheet of a workbook. Needed only when several sheets hold the columns."""
     wide: bool | None = None

@@ -17,7 +17,7 @@ from wearline.engine.snapshots import Snapshots, snapshots_at
 from wearline.engine.state import State, state_of
 from wearline.laws import Candidate
 
-PROXY_SHARES = (0.45, 0.7)
+PROXY_SHARES = (0.45, 0.7, 0.88)
 SHARPNESS, MOST_UNITS = 2.0, 25  # of the weights, for the root of the units that gave evidence
 DEFAULT_ERROR = 0.25  # of the log reach, until the fleet has shown its own
 # The laws' spread takes these shares of the error on lower levels, of their discord, and of the distance unseen.
@@ -27,9 +27,12 @@ FREEDOM, DENSITY_AT_ZERO = 6.0, 0.383  # of Student's t
 # The chance that something unseen ends the life: so much for the square of the distance unseen. It stays under the
 # cap, and under half of it while the laws' error on lower levels is below TELLING_ERROR.
 SURPRISE, SURPRISE_CAP, TELLING_ERROR = 0.07, 0.7, 0.2
+# Wear more often quickens near the end than slows. With these odds the log reach is so much shorter, give or take.
+QUICKENING_ODDS, QUICKENING, QUICKENING_SPREAD = 0.2, 0.5, 0.3
+LONG_SIDE = 0.8  # and the spread towards longer lives is this share of the other
 CAUTION = 0.5  # the laws' outcomes are weighted by life to minus this power
 FLAT_NEVER, ALL_FLAT_NEVER = 0.06, 0.55  # the chance that a flat unit never fails; if no unit of the fleet has moved
-SCORES, ANY_REACH = np.sinh(np.linspace(-3, 3, 41)), np.linspace(-6, 2, 21)
+SCORES, SOONER, ANY_REACH = np.sinh(np.linspace(-3, 3, 37)), np.linspace(0.15, 1.5, 10), np.linspace(-6, 2, 21)
 
 
 @dataclass(frozen=True)
@@ -143,10 +146,14 @@ def _ratio_quantiles(centre: Floats, spread: Floats, unseen: Floats, error: Floa
     A surprise grows likelier with the distance that no unit has travelled, and as the laws' answer leaves that prior.
     """
     near = np.minimum(centre[:, None] + spread[:, None] * SCORES, 3)
-    grid = np.sort(np.column_stack([near, np.tile(ANY_REACH, (len(centre), 1))]), axis=1)
+    grid = np.sort(np.column_stack([near, centre[:, None] - SOONER, np.tile(ANY_REACH, (len(centre), 1))]), axis=1)
     reach = np.exp(grid)
     prior = reach * np.exp(-reach)
-    by_laws = DENSITY_AT_ZERO / spread[:, None] * student((grid - centre[:, None]) / spread[:, None], FREEDOM)
+    offset, wider = grid - centre[:, None], np.hypot(spread, QUICKENING_SPREAD)[:, None]
+    steady = student(offset / spread[:, None] / np.where(offset > 0, LONG_SIDE, 1), FREEDOM) / spread[:, None]
+    quickened = student((offset + QUICKENING) / wider, FREEDOM) / wider
+    odds = QUICKENING_ODDS * np.minimum(unseen / 0.25, 1)[:, None]
+    by_laws = DENSITY_AT_ZERO * (steady * 2 / (1 + LONG_SIDE) + odds * quickened) / (1 + odds)
     # The prior may shorten what the laws say, but must not pull a unit that is about to fail back to mid-life.
     by_laws *= np.minimum(reach, np.exp(centre + spread / 2)[:, None]) * np.exp(-reach)
     chance = np.minimum(SURPRISE * unseen**2, 0.9)[:, None]

@@ -65,7 +65,7 @@ def governing_rows(forecasts: Forecasts) -> Floats:
     table = forecasts.table
     order = table[["unit"]].assign(
         # A point that shows nothing must not hide one that moves.
-        rank=table["status"].map(STATUS_RANK) + 0.5 * (table["calibration"] == "age_prior"),
+        rank=table["status"].map(STATUS_RANK).astype(float) + 0.5 * (table["calibration"] == "age_prior"),
         cautious=forecasts.quantiles[:, P05],
         median=forecasts.quantiles[:, P50],
     )

@@ -13,7 +13,7 @@ from wearline.clock import MICROSECONDS_A_DAY
 from wearline.config import ReadOptions
 from wearline.errors import InputError
 from wearline.readers.conventions import Conventions
-from wearline.readers.dates import DateCells, plain_stamps
+from wearline.readers.dates import EPOCHS, DateCells, plain_stamps
 from wearline.readers.grid import Batch
 from wearline.readers.layout import MEASURING_UNIT, Layout
 from wearline.readers.numbers import PADDING, is_blank, is_text, looks_numeric, parse_numbers, plain_numbers, trimmed
@@ -124,7 +124,12 @@ class CellReader:
             dates = pc.replace_substring_regex(dates, r"[T ]00:00(:00(\.0+)?)?$", "")
             cells = pc.if_else(pa.array(is_blank(clocks)), dates, pc.binary_join_element_wise(dates, clocks, " "))
         if not self.conventions.is_dated(position, cells):
-            return self.number(position, name, self.problems, is_reading=False), np.zeros(len(cells), bool)
+            numbers = self.number(position, name, self.problems, is_reading=False)
+            if self.options.numeric_times not in EPOCHS:
+                return numbers, np.zeros(len(cells), bool)
+            origin, ticks = EPOCHS[self.options.numeric_times]
+            days = np.rint((numbers - origin) / ticks * 86_400_000) / 86_400_000
+            return days, np.full(len(cells), self.options.numeric_times == "excel")
         stamps = plain_stamps(cells)
         if stamps is None:
             parts = DateCells(self._as_string(cells, position))

@@ -26,6 +26,8 @@ PATTERN = (
     rf"(?:(?:t|,? +(?:at +)?){CLOCK})? *(?P<zone>z|utc|gmt)?(?:(?P<sign>[-+])(?P<zh>\d{{1,2}}):?(?P<zm>\d\d)?)?$"
 )
 COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:[t_ ]?([01]\d|2[0-3])([0-5]\d)([0-5]\d))?(z?)$"
+# What a numeric date is on 1970-01-01, and how much it gains in a day.
+EPOCHS: dict[str | None, tuple[int, int]] = {"excel": (25_569, 1), "unix": (0, 86_400), "unix_ms": (0, 86_400_000)}
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from wearline.errors import InputError
 from wearline.inputs import Input
 from wearline.readers.cells import TOTALS, CellReader, Problems
 from wearline.readers.conventions import Conventions
-from wearline.readers.dates import to_utc
+from wearline.readers.dates import EPOCHS, to_utc
 from wearline.readers.formats import frame_grid, grids_of
 from wearline.readers.grid import Batch, Grid
 from wearline.readers.layout import Layout, find_layout
@@ -109,9 +109,23 @@ def _read(grids: Iterable[Grid], source: Input, config: FleetConfig) -> ReadResu
     for name in (name for name, kind in types.items() if kind == "time" and LOCAL + name in rows):
         in_utc = re.search(r"(\b|_)(utc|gmt)\b(?![-+])", layout.names[layout.columns[name]], re.IGNORECASE)
         rows = _in_utc(rows, name, "UTC" if in_utc else config.timezone, source)
+    if config.read.numeric_times in EPOCHS:
+        conventions.dated = dict.fromkeys(conventions.dated, True)
+    elif config.read.numeric_times is None and "time" in types and not any(conventions.dated.values()):
+        _refuse_numeric_dates(rows["time"], layout.names[layout.columns["time"]])
     if len(set(conventions.dated.values())) > 1:
         raise InputError("some of its time columns hold dates and some numbers. Use one or the other.")
     return ReadResult(rows, next(iter(conventions.dated.values()), None), _notes(layout, conventions, config, skipped))
+
+
+def _refuse_numeric_dates(times: "pd.Series[float]", header: str) -> None:
+    """Numbers under a header that promises dates, which would all be dates of 1990 to 2060."""
+    for epoch, (origin, ticks) in EPOCHS.items() if re.search("date|stamp", header, re.I) else ():
+        if (times.min() - origin) / ticks > 7305 and (times.max() - origin) / ticks < 32_872:
+            raise InputError(
+                f"column {header.strip()!r} holds numbers such as {times.min():.15g}, which may be dates. "
+                f"Set read.numeric_times (--set read.numeric_times=...) to {epoch!r}, or to 'numbers'."
+            )
 
 
 def _rows(
