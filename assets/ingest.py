@@ -27,7 +27,7 @@ def raw_assets(fleet: str, kind: Kind) -> dg.AssetsDefinition:
             ledger = load_ledger(refit.lake, fleet)
         for source in kind.inputs:
             new, entries = results[source.name], [entry for entry in ledger if entry.input == source.name]
-            metadata = {
+            metadata: dict[str, Any] = {
                 "dagster/row_count": sum(entry.rows_read for entry in entries),
                 "files_read_now": new.files,
                 "rows_read_now": new.rows,

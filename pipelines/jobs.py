@@ -19,6 +19,6 @@ def refit_job(fleet: str, config: FleetConfig) -> Any:
     return dg.define_asset_job(
         job_name(fleet),
         dg.AssetSelection.groups(identifier(fleet)),
-        description=f"Ingests, checks, refits and publishes the {config.kind} fleet {fleet}. {escaped(config.description)}",
+        description=f"Ingests, checks, refits and publishes {fleet}. {escaped(config.description)}",
         tags={FLEET_TAG: fleet},
     )

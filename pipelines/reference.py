@@ -62,10 +62,8 @@ def tables_page() -> str:
 def _keys(model: type[BaseModel], prefix: str = "", base: type[BaseModel] = BaseModel) -> Iterator[list[str]]:
     for name, field in model.model_fields.items():
         inherited, nested = base.model_fields.get(name), nested_settings(field.annotation)
-        if (
-            name == "kind"
-            and inherited
-            or (inherited and (inherited.description, inherited.default) == (field.description, field.default))
+        if (name == "kind" and inherited) or (
+            inherited and (inherited.description, inherited.default) == (field.description, field.default)
         ):
             continue
         default = field.get_default(call_default_factory=True)
@@ -101,7 +99,7 @@ def configuration_page() -> str:
     own = {kind.name: list(_keys(kind.config, base=FleetConfig)) for kind in all_kinds()}
     return _page(
         "# Configuration",
-        "`wearline.toml` lies at the root of the lake. An unknown key is an error. A fleet's keys also serve as keywords "
+        "`wearline.toml` lies at the root of the lake. An unknown key is an error. A fleet's keys serve as keywords "
         "of `wearline.forecast`, and as `--set KEY=VALUE` on the command line.",
         "## The lake, at the top of the file",
         _table(header, _keys(LakeSettings)),

@@ -53,7 +53,8 @@ def serve(lake: Lake, host: str, port: int, say: Callable[[str], None]) -> int:
         while all(process.poll() is None for process in processes):
             if not announced and (announced := _is_listening(host, port)):
                 say(
-                    f"The UI is at http://{host}:{port}, the reports are under /reports/, and schedules and sensors are running. Ctrl-C stops them."
+                    f"The UI is at http://{host}:{port}, and the reports at http://{host}:{port}/reports/. "
+                    "Schedules and sensors are running. Ctrl-C stops them."
                 )
             time.sleep(0.5)
         say("The webserver or the daemon has stopped; its messages are above.")

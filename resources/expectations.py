@@ -38,10 +38,9 @@ def _great_expectations() -> tuple[Any, Any]:
 def _validate(name: str, expectations: list[Any], rows: pd.DataFrame) -> Outcome:
     gx, whole = _great_expectations()
     suite = gx.ExpectationSuite(name=name, expectations=expectations)
-    size = max(len(rows), 1) if name.endswith("refusals") else BATCH_ROWS
     failures = []
-    for start in range(0, len(rows) or 1, size):
-        batch = whole.get_batch({"dataframe": rows.iloc[start : start + size]})
+    for start in range(0, len(rows) or 1, BATCH_ROWS):
+        batch = whole.get_batch({"dataframe": rows.iloc[start : start + BATCH_ROWS]})
         report = batch.validate(suite, result_format="BOOLEAN_ONLY")
         failures += [str(each.expectation_config.description) for each in report.results if not each.success]
     return Outcome(name, [each.description for each in expectations], list(dict.fromkeys(failures)))
@@ -84,9 +83,8 @@ def _of_columns(expect: Any, rows: pd.DataFrame, source: Input) -> Iterator[Any]
 
 def validate_refusals(checked: Checked, source: Input, most: float) -> Outcome:
     expect = _great_expectations()[0].expectations
-    refused = np.zeros(checked.rows_judged, np.int8)
-    refused[: len(checked.judged)] = 1
-    share = expect.ExpectColumnMeanToBeBetween(
-        column="is_refused", max_value=most + 1e-12, description=f"at most {most:.0%} of the rows are refused"
+    share = expect.ExpectColumnValuesToBeBetween(
+        column="refused_share", max_value=most + 1e-12, description=f"at most {most:.0%} of the rows are refused"
     )
-    return _validate(f"{source.name}_refusals", [share] if len(refused) else [], pd.DataFrame({"is_refused": refused}))
+    counts = pd.DataFrame({"refused_share": [len(checked.judged) / max(checked.rows_judged, 1)]})
+    return _validate(f"{source.name}_refusals", [share], counts)

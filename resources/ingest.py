@@ -55,7 +55,7 @@ def ingest(lake: Lake, fleet: str, source: Input, context: FileContext, mapper: 
                 _store(lake, fleet, source, waiting)
             waiting.append((entry, result))
             if not rows:
-                first = replace(result, rows=result.rows[:SAMPLE_ROWS])  # type: ignore[arg-type]
+                first = replace(result, rows=result.rows[:SAMPLE_ROWS])
                 sample = joined_files([(first, file.name, source_id)]).copy()
             rows += len(result.rows)
         del result

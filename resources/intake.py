@@ -85,9 +85,10 @@ def check_inputs(lake: Lake, fleet: str, kind: Kind, config: FleetConfig) -> Int
     ]
     notices = [f"{entry.shown}: {entry.warning}" for entry in ledger if entry.warning and entry.state == "present"]
     notices += _strays(lake, fleet, kind)
-    for table, what in (("rejected_rows", "refused"), ("conflicts", "corrected by a later file")):
-        if len(tables[table]):
-            notices.append(f"{len(tables[table]):,} rows were {what}; see the table {table}.")
+    if unexpected := int((~tables["rejected_rows"]["is_expected"].astype(bool)).sum()):
+        notices.append(f"{unexpected:,} rows were refused; see the table rejected_rows.")
+    if len(tables["conflicts"]):
+        notices.append(f"{len(tables['conflicts']):,} rows were corrected by a later file; see the table conflicts.")
     return Intake(tables, verdicts, dated, [entry.source_id for entry in ledger if entry.counts], notices)
 
 

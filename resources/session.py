@@ -83,7 +83,7 @@ class Session:
             message = (
                 str(error)
                 if expected
-                else f"{type(error).__name__}: {error}. This is a fault in Wearline; the run's log in the UI has the details."
+                else f"{type(error).__name__}: {error}. This is a fault in Wearline; see the run's log in the UI."
             )
             self.fail(fleet, "run_failed", message)
             raise dg.Failure(message, {"error": type(error).__name__}, allow_retries=False) from error

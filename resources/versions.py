@@ -69,7 +69,7 @@ class Versions:
             )
         return found[0]
 
-    def record(self, version: str) -> "pd.Series[object]":
+    def record(self, version: str) -> "pd.Series[Any]":
         return self.lake.read(FORECAST_VERSIONS, self.fleet, version).iloc[0]
 
     def published_fleet(self, version: str, config: FleetConfig) -> Fleet:

@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -19,7 +20,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-PANELS = {
+PANELS: dict[str, list[Callable[..., None]]] = {
     "One file, with no lake": [files.forecast, files.backtest, files.inspect],
     "Set up and run": [setup.demo, setup.init, setup.add, setup.forget, running.run, running.backfill, running.ui],
     "Read the results": [querying.report, querying.sql, querying.export],

@@ -54,9 +54,8 @@ def forecast(
     ):
         raise ConfigError("Give --limit, or a limit for each unit with --units, or past failures with --events.")
     if plot:
-        from wearline.report.paths_plot import paths_plot
-
         from wearline.report.figures import rendered
+        from wearline.report.paths_plot import paths_plot
 
         plot.write_bytes(rendered(paths_plot(fleet), plot.suffix.lower()[1:]))
         say(f"Wrote {plot}.")
@@ -102,9 +101,8 @@ def backtest(
             "A fleet is replayed with its own files and settings. Give a FILE with options, or a fleet alone."
         )
     else:
-        from resources.recompute import present_fleet
-
         from resources.lake import Lake
+        from resources.recompute import present_fleet
 
         opened = Lake.open(lake)
         replayed = present_fleet(opened, opened.config().only(str(file) if file else fleet), as_of)

@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option
 
 from pipelines.cli import options as opt
 from pipelines.cli.output import say, show
-from pipelines.cli.running import run_fleets
+from pipelines.cli.running import run_side_by_side
 from wearline.errors import ConfigError, InputError, suggestion
 
 NEAREST = """
@@ -138,7 +138,6 @@ def demo(lake: opt.LakePath = None, fleets: opt.Fleets = None) -> None:
     from resources.catalog import connect
     from resources.configuring import create_lake, save_fleet
     from resources.lake import Lake
-    from resources.refit import Request
     from wearline.kinds import all_kinds
 
     demos = {each.name: each for kind in all_kinds() for each in kind.demos}
@@ -155,7 +154,7 @@ def demo(lake: opt.LakePath = None, fleets: opt.Fleets = None) -> None:
             demos[name].write(draft)
             shutil.rmtree(target.landing(name), ignore_errors=True)
             draft.rename(target.landing(name))
-    status = run_fleets(target, list(fleets or demos), Request())
+    status = run_side_by_side(target, list(fleets or demos))
     say("\nThe running units nearest failure, with 5, 50 and 95 % quantiles of remaining life:")
     show(
         connect(target, NEAREST).sql(NEAREST).df(),

@@ -53,11 +53,11 @@ def diff(
     first, second = log.named(old) if old else log.previous, log.named(new) if new else log.current
     if not first or not second:
         raise ConfigError(f"{log.fleet} has had no other current version. Name two that `wearline versions` lists.")
+    if first == second:
+        raise ConfigError(f"Both versions are {first}. Name two that `wearline versions` lists.")
     changes = _causes(log.record(first), log.record(second))
     moved = moved_units(*(log.lake.read(RUL_FORECASTS, log.fleet, each) for each in (first, second)))
-    say(
-        f"{log.fleet}, {first} to {second}: {'; '.join(changes.values()) or 'nothing changed'}. {len(moved):,} units moved."
-    )
+    say(f"{log.fleet}, {first} to {second}: {'; '.join(changes.values())}. Units that moved: {len(moved):,}.")
     brief = ["unit", "change", "shift", "status_new", "rul_p05_old", "rul_p05_new", "rul_p50_old", "rul_p50_new"]
     show(moved.assign(changed=" ".join(changes)), brief)
 

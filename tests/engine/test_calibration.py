@@ -11,7 +11,9 @@ QUANTILES = ["rul_p05", "rul_p50", "rul_p95"]
 
 def scored(fleet, cuts, lives, **settings):
     seen = fleet.readings[fleet.readings["time"] <= fleet.readings["unit"].map(cuts).fillna(np.inf)]
-    forecasts = wearline.forecast(seen, settings.pop("limit", fleet.limit), **settings).set_index("unit").loc[lives.index]
+    forecasts = (
+        wearline.forecast(seen, settings.pop("limit", fleet.limit), **settings).set_index("unit").loc[lives.index]
+    )
     return forecasts[QUANTILES].div(lives, axis=0).assign(truth=1 - forecasts["age"] / lives), forecasts
 
 

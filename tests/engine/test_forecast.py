@@ -149,7 +149,8 @@ def test_the_command_forecasts_and_plots_a_file(cli, readings, tmp_path):
 
 
 def test_help_and_the_science_import_no_orchestrator():
-    code = "import sys, pipelines.cli; a = set(sys.modules); import wearline.api; print('pandas' in a, 'dagster' in sys.modules)"
+    code = "import sys, pipelines.cli; print('pandas' in sys.modules); import wearline.api"
+    code += "; print('dagster' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False", "False"]
 
 

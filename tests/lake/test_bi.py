@@ -13,8 +13,12 @@ def test_the_catalog_is_commented_and_its_views_are_flat(panels):
     assert panels.command("sql", "select 1").returncode == 0  # a copied lake's catalog still points at the original
     with duckdb.connect(panels.root / "catalog.duckdb", read_only=True) as catalog:
         columns = catalog.sql("select * from duckdb_columns() where not internal").df()
-        assert catalog.sql("select count(*) from duckdb_views() where not internal and comment is null").fetchone() == (0,)
-        assert str(panels.root) in catalog.sql("select sql from duckdb_views() where view_name = 'readings'").fetchone()[0]
+        assert catalog.sql("select count(*) from duckdb_views() where not internal and comment is null").fetchone() == (
+            0,
+        )
+        assert (
+            str(panels.root) in catalog.sql("select sql from duckdb_views() where view_name = 'readings'").fetchone()[0]
+        )
         for view in columns["table_name"].unique():
             catalog.sql(f"select * from {view}").fetchall()
         queue = catalog.sql("select unit from maintenance_queue").df()
@@ -31,8 +35,14 @@ def test_exports_keep_text_as_text(panels, tmp_path):
     query = "select '=1+1' as a, '007' as b, -2.5 as c, timestamptz '2024-01-01 12:00Z' as d, '@x' as e"
     for suffix in ("csv", "xlsx", "parquet"):
         assert panels.command("export", query, tmp_path / f"out.{suffix}").returncode == 0
-    assert (tmp_path / "out.csv").read_text("utf-8-sig").splitlines()[1] == "'=1+1,007,-2.5,2024-01-01 12:00:00+00:00,'@x"
-    assert CalamineWorkbook.from_path(tmp_path / "out.xlsx").get_sheet_by_index(0).to_python()[1][:3] == ["=1+1", "007", -2.5]
+    assert (tmp_path / "out.csv").read_text("utf-8-sig").splitlines()[
+        1
+    ] == "'=1+1,007,-2.5,2024-01-01 12:00:00+00:00,'@x"
+    assert CalamineWorkbook.from_path(tmp_path / "out.xlsx").get_sheet_by_index(0).to_python()[1][:3] == [
+        "=1+1",
+        "007",
+        -2.5,
+    ]
     assert pd.read_parquet(tmp_path / "out.parquet")["a"].tolist() == ["=1+1"]
     assert panels.command("export", "maintenance_queue", tmp_path / "queue.csv", "--fleet", "panels").returncode == 0
     assert len(pd.read_csv(tmp_path / "queue.csv")) == 6

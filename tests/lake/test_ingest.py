@@ -112,5 +112,8 @@ def test_doubtful_readings_warn(take, lake):
     assert "data_is_fresh" in take(a="".join(rows))["faults"]
     taken = take(b="ahead,2199-01-01,2\n")
     assert dict(taken["data_warnings"][["check", "unit"]].to_numpy()) == {
-        "no_stuck_sensor": "stuck", "no_silent_unit": "silent", "no_change_of_unit": "inches", "no_future_reading": "ahead",
-    }  # fmt: skip
+        "no_stuck_sensor": "stuck",
+        "no_silent_unit": "silent",
+        "no_change_of_unit": "inches",
+        "no_future_reading": "ahead",
+    }

@@ -45,7 +45,9 @@ def test_a_backfill_leaves_the_current_version_alone(panels):
     assert panels.one(CURRENT) == current
     history = panels.sql("select time, is_backfill, is_current from forecast_history where unit = 'u5' order by time")
     assert history.to_numpy().tolist() == [[20, True, False], [40, True, False], [59, False, True]]
-    assert panels.command("verify", panels.one("select version from forecast_versions where as_of = 20")).returncode == 0
+    assert (
+        panels.command("verify", panels.one("select version from forecast_versions where as_of = 20")).returncode == 0
+    )
     assert panels.command("backtest", "panels").table["model"].iloc[0] == "blend"
 
 

@@ -115,15 +115,35 @@ def test_a_row_with_too_many_fields_is_refused_and_not_shifted(read):
 @pytest.mark.parametrize(
     ("text", "hint", "settings", "first"),
     [
-        (dated("01/02/2024", "03/04/2024"), "--date-order", {"read": {"date_order": "month_first"}}, ("Pumpe Süd", "2024-01-02 00:00", 1.5)),
-        (dated("13/02/2024", "03/14/2024"), "--date-order", {"read": {"date_order": "day_first"}}, ("Pumpe Süd", "2024-02-13 00:00", 1.5)),
-        ("unit,Date,value\na,45364.5,2\n", "numeric_times", {"read": {"numeric_times": "excel"}}, ("a", "2024-03-13 12:00", 2)),
-        ("unit,timestamp,value\na,1710331200,2\n", "'unix'", {"read": {"numeric_times": "unix"}}, ("a", "2024-03-13 12:00", 2)),
+        (
+            dated("01/02/2024", "03/04/2024"),
+            "--date-order",
+            {"read": {"date_order": "month_first"}},
+            ("Pumpe Süd", "2024-01-02 00:00", 1.5),
+        ),
+        (
+            dated("13/02/2024", "03/14/2024"),
+            "--date-order",
+            {"read": {"date_order": "day_first"}},
+            ("Pumpe Süd", "2024-02-13 00:00", 1.5),
+        ),
+        (
+            "unit,Date,value\na,45364.5,2\n",
+            "numeric_times",
+            {"read": {"numeric_times": "excel"}},
+            ("a", "2024-03-13 12:00", 2),
+        ),
+        (
+            "unit,timestamp,value\na,1710331200,2\n",
+            "'unix'",
+            {"read": {"numeric_times": "unix"}},
+            ("a", "2024-03-13 12:00", 2),
+        ),
         ("unit;time;value\na;1;1,234\n", "--decimal", {"read": {"decimal": ","}}, ("a", 1, 1.234)),
         ("unit,time,depth,load\na,1,2,3\n", "--value-column", {"columns": {"value": "load"}}, ("a", 1, 3)),
         ("asset,tag,time,value\na,b,1,2\n", "--unit-column", {"columns": {"unit": "tag"}}, ("b", 1, 2)),
     ],
-)  # fmt: skip
+)
 def test_an_ambiguous_file_names_the_setting_that_settles_it(read, text, hint, settings, first):
     with pytest.raises(ValueError, match=f"file.csv.*{hint}"):
         read(text)

@@ -40,7 +40,7 @@ def test_the_daemon_fires_a_schedule_and_a_sensor_and_the_ui_shows_lineage(lake,
     page.set_viewport_size({"width": 2400, "height": 1200})
     page.goto(f"http://127.0.0.1:{port}/asset-groups/watched")
     places = [
-        page.locator(f"svg [data-testid], svg foreignObject")
+        page.locator("svg [data-testid], svg foreignObject")
         .filter(has_text=re.compile(rf"^{name}"))
         .first.bounding_box()["x"]
         for name in ("raw_readings", "indicators", "rul_forecasts", "forecast_versions")

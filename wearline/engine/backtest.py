@@ -64,7 +64,7 @@ def _replay(task: tuple[Problem, float]) -> pd.DataFrame:
     forecasts = forecast_paths(earlier, build_paths(earlier), detailed=True)
     rows = forecasts.table[[*PATH_KEY, "age"]].assign(cutoff=cutoff)
     forecast = forecasts.table["status"].isin(["ok", "no_trend"]).to_numpy()
-    parts = []
+    parts: list[pd.DataFrame] = []
     for name, quantiles in {BLEND: forecasts.quantiles[:, REPORTED], **forecasts.candidates}.items():
         shown = np.where(quantiles > forecasts.table[["horizon"]].to_numpy(), np.inf, quantiles)
         part = rows.assign(model=name, **dict(zip(QUANTILES, shown.T, strict=True)))

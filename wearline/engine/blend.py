@@ -1,11 +1,12 @@
 """From paths to forecasts: which evidence speaks for each unit, and what status it gets."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from wearline.arrays import Floats, Ints
+from wearline.arrays import Bools, Ints
 from wearline.clock import describe_time
 from wearline.engine.evidence import weigh_evidence
 from wearline.engine.forecasts import LEVELS, REPORTED, Forecasts
@@ -62,7 +63,9 @@ def _unforecast(problem: Problem, paths: Paths, current: Ints) -> Forecasts:
     count = np.where(ended, rows["stop"], rows["end"])[read] - first
     short = (count < MIN_READINGS) | (rows["outcome"] != "running").to_numpy()[read]
     snaps = take_snapshots(paths, current[read][short], count[short])
-    table.loc[read[short], "level"] = paths.sign * np.where(snaps.count > 2, state_of(snaps).level, snaps.y[:, -1])
+    table.loc[read[short].tolist(), "level"] = paths.sign * np.where(
+        snaps.count > 2, state_of(snaps).level, snaps.y[:, -1]
+    )
     forecasts = Forecasts(table, np.full((len(table), len(LEVELS)), np.nan), empty_frame(MODEL_WEIGHTS))
 
     def when(times: "pd.Series[float]") -> "pd.Series[str]":
@@ -125,9 +128,9 @@ def _from_readings(
     verdict = weigh_evidence(population, pool, snaps, predictions, trend.is_rising, detailed)
     has_history = verdict.calibration in ("failures", "few_failures")
 
-    aimless = np.isnan(predictions.centre).all(axis=1) & (not has_history)
+    aimless = np.asarray(np.isnan(predictions.centre).all(axis=1)) & (not has_history)
     quantiles = np.where(aimless[:, None], np.nan, verdict.ratios * snaps.age[:, None])
-    lost = np.isnan(quantiles).any(axis=1) & ~aimless
+    lost = np.asarray(np.isnan(quantiles).any(axis=1)) & ~aimless
     quantiles[lost] = np.nan
     unsupported = ~trend.is_rising & (not has_history)
     forecasts = forecasts.amended(
@@ -136,9 +139,7 @@ def _from_readings(
         status=np.select([lost, aimless | ~trend.is_rising], ["error", "no_trend"], "ok"),
         reason=_reasons(snaps, lost, aimless, trend.is_rising, has_history),
         model=_leading_model(verdict, unsupported, aimless | lost),
-        calibration=pd.array(
-            np.where(aimless | lost, None, np.where(unsupported, "age_prior", verdict.calibration)), "str"
-        ),
+        calibration=_text_unless(aimless | lost, np.where(unsupported, "age_prior", verdict.calibration)),
         level=paths.sign * predictions.state.level,
         onset_age=trend.onset_age,
     )
@@ -167,13 +168,17 @@ def _from_readings(
     )
 
 
-def _leading_model(verdict: Verdict, unsupported: Floats, absent: Floats) -> "pd.api.extensions.ExtensionArray":
+def _leading_model(verdict: Verdict, unsupported: Bools, absent: Bools) -> "pd.api.extensions.ExtensionArray":
     leading = np.array(verdict.names, object)[np.nan_to_num(verdict.weights).argmax(axis=1)]
-    return pd.array(np.where(absent, None, np.where(unsupported, "age_only", leading)), "str")
+    return _text_unless(absent, np.where(unsupported, "age_only", leading))
+
+
+def _text_unless(absent: Bools, texts: Any) -> "pd.api.extensions.ExtensionArray":
+    return pd.Series(texts, dtype="str").mask(absent).array
 
 
 def _reasons(
-    snaps: Snapshots, lost: Floats, aimless: Floats, rising: Floats, has_history: bool
+    snaps: Snapshots, lost: Bools, aimless: Bools, rising: Bools, has_history: bool
 ) -> "pd.api.extensions.ExtensionArray":
     flat = "no significant movement towards the limit; "
     reason = np.full(len(snaps), None, object)

@@ -43,7 +43,7 @@ def _cycles(first_reading: "pd.Series[float]", events: pd.DataFrame, problem: Pr
     start = first_reading if _times_are_no_ages(problem) else first_reading.fillna(0).clip(upper=0)
     if "in_service" in problem.units:
         stated = problem.units.astype({"unit": "str"}).set_index("unit")["in_service"].reindex(start.index)
-        start = np.fmin(stated.astype(float), first_reading).where(stated.notna(), start)
+        start = stated.astype(float).clip(upper=first_reading).where(stated.notna(), start)
 
     restarts = events[events["event"].isin(RESTARTS)].drop_duplicates(["unit", "time"])
     endings = events[events["event"].isin(ENDINGS)].sort_values(["time", "event"])

@@ -53,7 +53,7 @@ def weigh_evidence(
 def _strangeness(history: Verdict) -> Floats:
     """The first to fail may be a population of their own, whose lives say little of the others'."""
     assert history.novelty is not None
-    return MOST_STRANGE_SHARE * np.nan_to_num(np.maximum(1 - STRANGE / history.novelty, 0))
+    return np.asarray(MOST_STRANGE_SHARE * np.nan_to_num(np.maximum(1 - STRANGE / history.novelty, 0)))
 
 
 def _with_near_failures(population: Population, pool: Pool, trials: LowerLevels) -> Population | None:
@@ -70,8 +70,8 @@ def _with_near_failures(population: Population, pool: Pool, trials: LowerLevels)
         return None
     draws = np.random.default_rng(0).permutation(np.linspace(0, 1, near.sum() + 2)[1:-1])
     table, which = paths.table.copy(), snaps.path[near]
-    table.loc[which, "life"] = snaps.age[near] * (1 + np.minimum(quantile_at(ratios[near], draws), 1))
-    table.loc[which, "outcome"] = "limit_reached"
+    table.loc[which.tolist(), "life"] = snaps.age[near] * (1 + np.minimum(quantile_at(ratios[near], draws), 1))
+    table.loc[which.tolist(), "outcome"] = "limit_reached"
     return replace(population, paths=replace(paths, table=table), failed=np.union1d(population.failed, which))
 
 

@@ -55,7 +55,8 @@ def proxy_errors(population: Population, candidates: Sequence[Candidate]) -> Pro
     """Cut the whole fleet back, learn it afresh, and forecast when each unit got to where it is now."""
     whole = population.sample
     state = state_of(whole)
-    errors, spreads, groups = [np.zeros((0, len(candidates)))], [np.zeros((0, len(candidates)))], []
+    errors: list[Floats] = [np.zeros((0, len(candidates)))]
+    spreads, groups = errors.copy(), []
     for share in PROXY_SHARES:
         begin = whole.x[:, 0]
         earlier = snapshots_at(population.paths, whole.path, (whole.age * (begin + share * (1 - begin)))[:, None])
@@ -137,7 +138,7 @@ def _distance_unseen(population: Population, snaps: Snapshots, state: State) -> 
     own = np.nan_to_num(population.progress(snaps, state), nan=0.5)
     reached = np.nan_to_num(population.progress(fleet, state_of(fleet)), nan=0.5)
     frontier = np.sort(reached)[-max(1, min(3, len(fleet) // 4)) :].mean() if len(fleet) else 0.0
-    return -np.log(np.clip(np.maximum(own, frontier), 1e-3, 1))
+    return np.asarray(-np.log(np.clip(np.maximum(own, frontier), 1e-3, 1)))
 
 
 def _ratio_quantiles(centre: Floats, spread: Floats, unseen: Floats, error: Floats) -> Floats:

@@ -32,7 +32,8 @@ def fit_paths(problem: Problem, paths: Paths) -> pd.DataFrame:
             bins = min(FIT_BINS, int(paths.rows("readings")[batch].max()))
             yield replace(take_snapshots(paths, batch, bins=bins), paths=None), problem.laws, paths.sign
 
-    fits = pd.concat(problem.map(_fit_batch, tasks(), "Fitting laws")).sort_values("path", kind="stable")
+    parts: list[pd.DataFrame] = list(problem.map(_fit_batch, tasks(), "Fitting laws"))
+    fits = pd.concat(parts).sort_values("path", kind="stable")
     keys = paths.table[list(PATH_KEY)].iloc[fits.pop("path")]
     return pd.concat([keys.reset_index(drop=True), fits.reset_index(drop=True)], axis=1)
 
@@ -40,7 +41,7 @@ def fit_paths(problem: Problem, paths: Paths) -> pd.DataFrame:
 def _fit_batch(task: tuple[Snapshots, Sequence[Law], float]) -> pd.DataFrame:
     snaps, laws, sign = task
     points = (snaps.w > 0).sum(axis=1)
-    parts = []
+    parts: list[pd.DataFrame] = []
     for law in laws:
         with np.errstate(all="ignore"):
             fit = law.fit(snaps, sign)

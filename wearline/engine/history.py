@@ -30,7 +30,7 @@ from wearline.engine.population import Pool, Population, Verdict
 from wearline.engine.snapshots import MIN_READINGS, Snapshots, snapshots_at, take_snapshots
 from wearline.engine.survival import fit_life
 
-MOST_FAILED, MOST_RUNNING, MOST_FOLDS = 80, 60, 20
+MOST_FAILED, MOST_RUNNING, MOST_FOLDS = 64, 40, 20
 REPLAY_SHARES = np.linspace(0.06, 0.97, 14)
 REGRESSIONS = {
     "history_progress": [PROGRESS, GAP],
@@ -165,7 +165,7 @@ def _forecasters(
 def _age_only(population: Population, replays: Snapshots, fold: Ints, now: Snapshots) -> tuple[Floats, Floats]:
     paths = population.paths
     members = population.members[paths.numbers("life")[population.members] > 0]
-    members = seeded_sample(members, 1000) if paths.failed[members].mean() > 0.02 else members
+    members = seeded_sample(members, 500) if paths.failed[members].mean() > 0.05 else members
     fold_of_group = np.full(population.group.max() + 1, -1)
     fold_of_group[replays.group] = fold
     folds = np.arange(fold.max() + 2)

@@ -34,7 +34,7 @@ def near_knots(stage: Floats, width: float) -> Floats:
 
 def between_knots(stage: Floats) -> Floats:
     """Weights that interpolate between the knots."""
-    return np.maximum(0, 1 - np.abs(np.clip(stage, 0, 1)[:, None] * (KNOTS - 1) - np.arange(KNOTS)))
+    return np.asarray(np.maximum(0, 1 - np.abs(np.clip(stage, 0, 1)[:, None] * (KNOTS - 1) - np.arange(KNOTS))))
 
 
 class LocalRidge:
@@ -68,22 +68,28 @@ class LocalRidge:
 
 def similar_units(examples: Examples, columns: list[int], cases: Cases) -> tuple[Floats, Floats]:
     """A Gaussian process: a linear trend, a smooth departure from it, and an effect of each unit."""
+    from scipy.linalg import inv
+    from scipy.spatial.distance import cdist
+
     x, mean = examples.features[:, columns], examples.target.mean()
+    scaled = x * (np.sqrt(3) / SIMILARITY_LENGTH)
 
     def kernel(a: Floats) -> Floats:
         inner = a @ x.T
-        distance = np.sqrt(np.maximum((a**2).sum(axis=1)[:, None] + (x**2).sum(axis=1) - 2 * inner, 0))
-        distance *= np.sqrt(3) / SIMILARITY_LENGTH
-        return np.asarray((1 + distance) * np.exp(-distance) + inner + 1)
+        distance = cdist(a * (np.sqrt(3) / SIMILARITY_LENGTH), scaled)
+        inner += (1 + distance) * np.exp(-distance) + 1
+        return np.asarray(inner)
 
-    together = (examples.fold[:, None] == examples.fold) * np.exp(-3 * np.abs(examples.stage[:, None] - examples.stage))
-    precision = np.linalg.inv(kernel(x) + 0.02 * together + np.diag(0.01 / examples.weight))
+    together = np.zeros((len(x), len(x)))
+    row, column = np.nonzero(examples.fold[:, None] == examples.fold)
+    together[row, column] = np.exp(-3 * np.abs(examples.stage[row] - examples.stage[column]))
+    precision = inv(kernel(x) + 0.02 * together + np.diag(0.01 / examples.weight), assume_a="pos")
     dual = precision @ (examples.target - mean)
     held_out = examples.target.copy()
     for fold in range(examples.fold.max() + 1):
         inside = np.flatnonzero(examples.fold == fold)
         held_out[inside] -= np.linalg.solve(precision[np.ix_(inside, inside)], dual[inside])
-    new = [kernel(cases.features[s : s + 100, columns]) @ dual for s in range(0, len(cases.stage), 100)]
+    new = [kernel(cases.features[s : s + 32, columns]) @ dual for s in range(0, len(cases.stage), 32)]
     return held_out, mean + np.concatenate([np.zeros(0), *new])
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from wearline.arrays import Floats
+from wearline.arrays import Floats, Ints
 from wearline.clock import to_timestamps
 from wearline.config import FleetConfig
 from wearline.engine.forecasts import P05, P50, REPORTED, Forecasts, probability_within, quantile_at
@@ -60,7 +60,7 @@ def point_forecasts(forecasts: Forecasts, config: FleetConfig, dated: bool) -> p
     return table[RUL_FORECASTS.names]
 
 
-def governing_rows(forecasts: Forecasts) -> Floats:
+def governing_rows(forecasts: Forecasts) -> Ints:
     """For each unit, in order of name, the path that is in most danger."""
     table = forecasts.table
     order = table[["unit"]].assign(
@@ -69,7 +69,7 @@ def governing_rows(forecasts: Forecasts) -> Floats:
         cautious=forecasts.quantiles[:, P05],
         median=forecasts.quantiles[:, P50],
     )
-    return order.sort_values(list(order), kind="stable").drop_duplicates("unit").index.to_numpy()
+    return order.sort_values(list(order.columns), kind="stable").drop_duplicates("unit").index.to_numpy()
 
 
 def failure_probabilities(unit: "pd.Series[str]", quantiles: Floats, horizons: tuple[float, ...]) -> pd.DataFrame:
@@ -95,7 +95,9 @@ def expected_failures(quantiles: Floats, elapsed: Floats, period: float, periods
         cumulative = ndtr((scores + np.sqrt(shared) * error) / np.sqrt(1 - shared))
         for kind, chance in enumerate((np.diff(cumulative, prepend=0), cumulative)):
             moments[kind, :, index] = chance.sum(axis=0), (chance * (1 - chance)).sum(axis=0)
-    (low, high), (cumulative_low, cumulative_high) = (_count_bounds(*each, len(quantiles)) for each in moments)
+    (low, high), (cumulative_low, cumulative_high) = (
+        _count_bounds(mean, variance, len(quantiles)) for mean, variance in moments
+    )
     return pd.DataFrame(
         {
             "period": np.arange(1, periods + 1),

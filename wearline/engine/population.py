@@ -35,7 +35,7 @@ class Population:
         return (state.level - self.start) / self.span(snaps)
 
     def span(self, snaps: Snapshots) -> Floats:
-        return np.maximum(snaps.limit - self.start, 3 * snaps.noise)
+        return np.asarray(np.maximum(snaps.limit - self.start, 3 * snaps.noise))
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def sums(values: Floats, edges: Ints) -> Floats:
 def rows_of(first: Ints, stop: Ints) -> Ints:
     """The rows of all runs, end to end."""
     counts = stop - first
-    return np.arange(counts.sum()) + np.repeat(first - (counts.cumsum() - counts), counts)
+    return np.asarray(np.arange(counts.sum()) + np.repeat(first - (counts.cumsum() - counts), counts))
 
 
 def batches(counts: Ints, size: int) -> Iterator[slice]:

@@ -53,7 +53,7 @@ def spread_of(
         ordinary = usual(discord, at)
         relative = 1 + DISCORD_SHARE * (np.minimum(own / ordinary, USUAL_DISCORDS) - 1)
         unheard_of = np.maximum(own - USUAL_DISCORDS * ordinary, 0)
-        return np.sqrt(usual(np.abs(errors), at) ** 2 * relative + unheard_of / 2)
+        return np.asarray(np.sqrt(usual(np.abs(errors), at) ** 2 * relative + unheard_of / 2))
 
     # Several quantiles of the scaled errors give a steadier factor than the 90 % one alone.
     factor = np.quantile(np.abs(errors) / shape(discord, stage), [0.7, 0.8, 0.9]) / stdtrit(8, [0.85, 0.9, 0.95])

@@ -7,7 +7,7 @@ from scipy.special import log_ndtr, stdtr, stdtrit
 
 from wearline.arrays import Bools, Floats
 
-ROUNDS = 60
+ROUNDS, SETTLED = 60, 1e-4
 VAGUE_SPREAD = 0.4  # of log life, with the weight of half a failure
 
 
@@ -56,8 +56,10 @@ def fit_life(
         spread = np.sqrt(squares / np.maximum(weights.sum(axis=1) - 0.5, 1))[:, None]
         score = (logs - fitted) / spread
         hazard = np.exp(-0.5 * score**2 - log_ndtr(-score)) / np.sqrt(2 * np.pi)
-        filled = np.where(failed, logs, fitted + spread * hazard)
+        before, filled = filled, np.where(failed, logs, fitted + spread * hazard)
         unseen = np.where(failed, 0, spread**2 * np.maximum(1 + score * hazard - hazard**2, 0))
+        if np.abs(filled - before).max() < SETTLED:
+            break
     information = weights * np.where(failed, 1, 1 - unseen / spread**2)
     covariance = np.linalg.inv(np.einsum("fn,ni,nj->fij", information, design, design) + penalty)
     return LifeModel(coefficients, spread[:, 0], covariance, np.maximum(failures - 0.5, 1.5), centre, scale)

@@ -69,7 +69,8 @@ def _late_or_early(rows: pd.DataFrame, first: Ints, stop: Ints, events: pd.DataF
             yield (
                 "no_silent_unit",
                 stop[series] - 1,
-                f"no reading since {describe_time(last[series], True)}, while other units go on to {describe_time(newest, True)}",
+                f"no reading since {describe_time(last[series], True)}, "
+                f"while others reach {describe_time(newest, True)}",
             )
 
 
@@ -107,7 +108,8 @@ def _converted(values: Floats, first: Ints, stop: Ints, name: str) -> Iterator[D
                 yield (
                     "no_change_of_unit",
                     each,
-                    f"{name} steps from {values[each - 1]:g} to {values[each]:g} and stays, as between {CONVERSIONS[factor]}",
+                    f"{name} steps from {values[each - 1]:g} to {values[each]:g} and stays, "
+                    f"as between {CONVERSIONS[factor]}",
                 )
 
 

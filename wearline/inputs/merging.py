@@ -97,4 +97,4 @@ def _fill_point(rows: pd.DataFrame) -> None:
 
 
 def _take(rows: pd.DataFrame, which: Any) -> pd.DataFrame:
-    return pd.DataFrame({name: rows.pop(name).array[which] for name in list(rows)}, copy=False)
+    return pd.DataFrame({name: rows.pop(name).array[which] for name in list(rows.columns)}, copy=False)

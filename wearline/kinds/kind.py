@@ -72,13 +72,13 @@ def standard_problem(fleet: Fleet, **changes: Any) -> Problem:
     """Forecast every row of `indicators` to the configured limit. `changes` replace fields of the `Problem`."""
     chosen = fleet.config.laws
     tables = {name: fleet[name] for name in ("indicators", "events", "units") if name not in changes}
-    fields = {
+    fields: dict[str, Any] = {
         "config": fleet.config,
         "dated": fleet.dated,
         "laws": tuple(law for law in fleet.kind.laws if not chosen or law.name in chosen),
         "map": fleet.map,
     }
-    return Problem(**(tables | fields | changes))
+    return Problem(**(fields | tables | changes))
 
 
 @dataclass(frozen=True)

@@ -39,10 +39,10 @@ class Power(ProfileLaw):
     shape_range = (np.log(0.1), np.log(10))
 
     def basis(self, x: Floats, shape: Floats) -> Floats:
-        return np.exp(np.log(np.maximum(x, 1e-300)) * np.exp(shape))
+        return np.asarray(np.exp(np.log(np.maximum(x, 1e-300)) * np.exp(shape)))
 
     def inverse(self, g: Floats, shape: Floats) -> Floats:
-        return np.exp(np.log(g) * np.exp(-shape))
+        return np.asarray(np.exp(np.log(g) * np.exp(-shape)))
 
     def on_fleet_clock(self, shape: Floats, log_age: Floats) -> tuple[Floats, Floats]:
         return shape, -np.exp(shape) * log_age
@@ -123,7 +123,7 @@ class Gompertz(Asymptotic):
     is_on_logs = True
 
     def curve(self, p: Parameters, age: Floats) -> Floats:
-        return p["a"] * np.exp(p["b"] * -np.expm1(-p["c"] * age))
+        return np.asarray(p["a"] * np.exp(p["b"] * -np.expm1(-p["c"] * age)))
 
 
 class BlowUpLaw(ProfileLaw):
@@ -139,7 +139,7 @@ class BlowUpLaw(ProfileLaw):
 
 
 class Paris(BlowUpLaw):
-    """The path of a crack under Paris's law with exponent m = 2 + 2 / b (Lu and Meeker). It needs values of one sign."""
+    """A crack under Paris's law with exponent m = 2 + 2 / b (Lu and Meeker). It needs values of one sign."""
 
     name, equation = "paris", "a (1 - c t)^(-b)"
     is_on_logs = True
@@ -166,7 +166,7 @@ class Runaway(BlowUpLaw):
         return np.asarray(1 / (1 + 1 / g) / expit(shape))
 
     def curve(self, p: Parameters, age: Floats) -> Floats:
-        return p["a"] + p["b"] * p["c"] * age / np.where(p["c"] * age < 1, 1 - p["c"] * age, np.nan)
+        return np.asarray(p["a"] + p["b"] * p["c"] * age / np.where(p["c"] * age < 1, 1 - p["c"] * age, np.nan))
 
 
 class Onset(ProfileLaw):
@@ -188,4 +188,4 @@ class Onset(ProfileLaw):
         return {"a": a, "b": b / age, "onset": expit(shape) * age}
 
     def curve(self, p: Parameters, age: Floats) -> Floats:
-        return p["a"] + p["b"] * np.maximum(age - p["onset"], 0)
+        return np.asarray(p["a"] + p["b"] * np.maximum(age - p["onset"], 0))

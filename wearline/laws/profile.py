@@ -53,7 +53,7 @@ class ProfileLaw(Law):
         """The parameters of `equation`."""
 
     def on_fleet_clock(self, shape: Floats, log_age: Floats) -> tuple[Floats, Floats]:
-        """The shape, and a term for ln b, such that units of any age compare. By default the shape is ln(rate × age)."""
+        """The shape, and a term for ln b, so that units of any age compare. The default shape is ln(rate × age)."""
         return shape - log_age, np.zeros_like(shape)
 
     def fit(self, snaps: Snapshots, sign: float) -> LawFit:
@@ -218,4 +218,4 @@ def _lowest(shape: Floats, error: Floats, refine: bool) -> Floats:
         middle, left, centre, right = _around_lowest(error)
         curvature = left - 2 * centre + right
         index = np.where(curvature > 0, middle + np.clip((left - right) / (2 * curvature), -1, 1), index)
-    return shape[:, 0] + index * (shape[:, 1] - shape[:, 0])
+    return np.asarray(shape[:, 0] + index * (shape[:, 1] - shape[:, 0]))

@@ -182,13 +182,13 @@ class CellReader:
     def furniture(self, suspects: Bools, is_first: bool) -> dict[int, str]:
         """Among the rows that did not read, those that are no data: blanks, comments, totals and the like."""
         rows = np.flatnonzero(suspects)
-        layout, found = self.layout, {}
+        layout, found = self.layout, dict[int, str]()
         if layout.grid.head_lines is None and layout.grid.notes["format"] != "JSON Lines":
             return {}
         columns = {i: self.batch.cells[i].take(rows).to_pylist() for i in layout.wanted}
         header = {i: layout.names[i].strip(PADDING).casefold() for i in layout.wanted}
         numeric = [i for i in layout.wanted if i in self.conventions.numeric]
-        for index, row in enumerate(rows):
+        for index, row in enumerate(rows.tolist()):
             cells = {i: (columns[i][index] or "").strip(PADDING) for i in layout.wanted}
             label = next(filter(None, cells.values()), "")
             timed = any(re.search(r"^[-+.]?\d|\d{4}", cells[i]) for name, i in layout.columns.items() if name == "time")

@@ -71,7 +71,7 @@ class Conventions:
         if "." in either and self.layout.grid.separator != ";":
             return 1, 0
         raise InputError(
-            f"in column {self._header(position)}, {either!r} could have a decimal mark or a thousands mark, and nothing "
+            f"in column {self._header(position)}, {either!r} could have a decimal or a thousands mark, and nothing "
             f"in the file settles it. Set read.decimal (--decimal) to '.' or ','."
         )
 

@@ -12,7 +12,8 @@ from wearline.clock import MICROSECONDS_A_DAY, to_days, to_timestamps
 from wearline.readers.numbers import matches, trimmed
 
 _MONTH_NAMES = (
-    "jan january januar janv janvier ene enero|feb february februar févr février febrero|mar march mär märz mrz mars marzo"
+    "jan january januar janv janvier ene enero|feb february februar févr février febrero"
+    "|mar march mär märz mrz mars marzo"
     "|apr april avr avril abr abril|may mai mayo|jun june juni juin junio|jul july juli juil juillet julio"
     "|aug august août ago agosto|sep sept september septembre septiembre|oct october okt oktober octobre octubre"
     "|nov november novembre noviembre|dec december dez dezember déc décembre dic diciembre"
@@ -84,7 +85,7 @@ class DateCells:
 
     def _month(self, name: str) -> Floats:
         position = pc.index_in(self._field(name), pa.array(list(MONTHS), self._field(name).type)).fill_null(len(MONTHS))
-        return np.array([*MONTHS.values(), np.nan])[position.to_numpy()]
+        return np.asarray(np.array([*MONTHS.values(), np.nan])[position.to_numpy()])
 
     def example(self, which: Bools) -> str | None:
         return str(self.distinct[int(np.argmax(which))].as_py()) if which.any() else None

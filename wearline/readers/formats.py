@@ -189,5 +189,6 @@ def _check_workbook(path: Path) -> None:
                     tail = block[-200:]
             if rows * columns > limits.WORKBOOK_CELLS:
                 raise InputError(
-                    f"a sheet spans {rows:,} rows by {columns:,} columns; the limit is {limits.WORKBOOK_CELLS:,} cells. Save it as CSV."
+                    f"a sheet spans {rows:,} rows by {columns:,} columns; "
+                    f"the limit is {limits.WORKBOOK_CELLS:,} cells. Save it as CSV."
                 )

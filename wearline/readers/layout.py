@@ -60,7 +60,7 @@ def find_layout(grids: Iterable[Grid], source: Input, config: FleetConfig) -> La
     if not any(cell.strip() for grid in grids for row in grid.head for cell in row):
         raise InputError("it is empty. Remove it, or export it again.")
     for find in {True: [_wide], False: [_long], None: [_long, _wide]}[None if source.snapshot else config.read.wide]:
-        found = []
+        found: list[Layout] = []
         for grid in grids:
             if grid.separator == " " and found:
                 continue

@@ -74,7 +74,7 @@ def join_frames(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     if len(parts) == 1:
         return parts[0]
     lengths, columns = [len(part) for part in parts], {}
-    for name in dict.fromkeys(name for part in parts for name in part):
+    for name in dict.fromkeys(name for part in parts for name in part.columns):
         pieces = [part.pop(name) if name in part else None for part in parts]
         like = next(piece for piece in pieces if piece is not None)
         whole = [
@@ -141,10 +141,7 @@ def _rows(
         else:
             columns[column.name] = reader.typed(position, column)
     rows = pd.DataFrame(columns | {"source_line": batch.lines.astype(np.int32)}, copy=False)
-    if "time" in rows:
-        suspects = rows["time"].isna().to_numpy()
-    else:
-        suspects = np.ones(len(rows), bool)
+    suspects = rows["time"].isna().to_numpy() if "time" in rows else np.ones(len(rows), bool)
     furniture = reader.furniture(suspects, is_first) if suspects.any() else {}
     if "time" not in rows:  # without a time to go by, "#7" and "Max" are names
         furniture = {

@@ -69,7 +69,7 @@ def model_table(selection: pd.DataFrame, weights: pd.DataFrame, backtests: pd.Da
 def selection_sentences(models: pd.DataFrame, weights: pd.DataFrame, backtests: pd.DataFrame) -> list[str]:
     found = []
     if models["selected"].max() > 0:
-        best: Any = models.loc[models["selected"].idxmax()]
+        best = models.nlargest(1, "selected").iloc[0]
         found.append(f"The {best['model']} law has the best AICc on {percent(best['selected'])} of the paths.")
     if len(weights) and not (weights["calibration"].isin(ENGINE_EVIDENCE)).any():
         found = [f"The forecast comes from the configured model, {listed(list(weights['model'].unique()))}."]
@@ -97,7 +97,7 @@ def change_sentences(old: pd.DataFrame, new: pd.DataFrame) -> list[str]:
     sooner = moved[notable & (moved["change"] == "sooner")]
     reached = (moved["status_new"] == "limit_reached") & (moved["status_old"] != "limit_reached")
     units = dict(zip(new["unit"], new["time_unit"], strict=True))
-    groups = {
+    groups: dict[str, Any] = {
         "reached the limit": moved.loc[reached, "unit"],
         "now due sooner": [f"{unit} (by {number(-by)} {units[unit]})" for unit, by in sooner[["unit", "shift"]].values],
         "now due later": moved.loc[notable & (moved["change"] == "later"), "unit"][::-1],

@@ -66,7 +66,8 @@ def tracks_of(fleet: Fleet, forecasts: pd.DataFrame, points: int) -> Iterator[Tr
             continue
         count = int(row.end - row.first)
         shown = int(row.first) + (np.arange(count) if count <= len(shares) else (shares * (count - 1)).astype(int))
-        curve_time = curve = np.zeros(0)
+        curve: Floats = np.zeros(0)
+        curve_time = curve
         if row.model in laws:
             begin, end = time[int(row.fit_first)], time[int(row.stop) - 1]
             curve_time = begin + along * (end - begin)

@@ -149,7 +149,8 @@ VIEWS = (
                     min(rul_p05) FILTER (status <> 'limit_reached') AS soonest_rul_p05, min(time_unit) AS time_unit,
                     min(due_p05) FILTER (status <> 'limit_reached') AS soonest_due_p05
                 FROM latest_rul_forecasts GROUP BY fleet),
-            blocked AS (SELECT DISTINCT fleet, true AS is_blocked FROM alerts WHERE unit IS NULL AND cleared_at IS NULL),
+            blocked AS (
+                SELECT DISTINCT fleet, true AS is_blocked FROM alerts WHERE unit IS NULL AND cleared_at IS NULL),
             doubts AS (SELECT fleet, count(*) AS data_warnings FROM data_warnings GROUP BY fleet),
             tested AS (SELECT fleet, coverage FROM latest_backtests WHERE model = 'blend')
             SELECT fleet, kind, version, as_of, as_of_timestamp, created_at, counts.* EXCLUDE (fleet),
