@@ -53,11 +53,13 @@ def forecast(
         and not (fleet["events"]["event"] == "failure").any()
     ):
         raise ConfigError("Give --limit, or a limit for each unit with --units, or past failures with --events.")
-    if plot:
+    if plot and len(forecasts):
         from wearline.report.figures import rendered
         from wearline.report.paths_plot import paths_plot
 
-        plot.write_bytes(rendered(paths_plot(fleet), plot.suffix.lower()[1:]))
+        drawing = paths_plot(fleet)
+        assert drawing
+        plot.write_bytes(rendered(drawing, plot.suffix.lower()[1:]))
         say(f"Wrote {plot}.")
     show(forecasts, BRIEF)
 

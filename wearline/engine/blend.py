@@ -174,7 +174,7 @@ def _leading_model(verdict: Verdict, unsupported: Bools, absent: Bools) -> "pd.a
 
 
 def _text_unless(absent: Bools, texts: Any) -> "pd.api.extensions.ExtensionArray":
-    return pd.Series(texts, dtype="str").mask(absent).array
+    return pd.array(pd.Series(texts, dtype="str").mask(absent), "str")
 
 
 def _reasons(

@@ -162,7 +162,8 @@ def _ratio_quantiles(centre: Floats, spread: Floats, unseen: Floats, error: Floa
     cap = SURPRISE_CAP * error**2 / (error**2 + TELLING_ERROR**2)
     chance = chance * cap / np.hypot(chance, cap + 1e-300)
     laws, surprise = cumulative(grid, by_laws * np.exp(-CAUTION * reach)), cumulative(grid, prior * np.exp(-reach))
-    mass = (1 - chance) * laws / laws[:, -1:] + chance * surprise / surprise[:, -1:]
+    # A surprise can only come first: it gives no unit more life than the laws do.
+    mass = 1 - (1 - laws / laws[:, -1:]) * (1 - chance * surprise / surprise[:, -1:])
     return np.expm1(np.exp(quantiles_on(grid, mass, LEVELS)))
 
 

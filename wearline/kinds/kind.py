@@ -71,7 +71,7 @@ class Demo:
 def standard_problem(fleet: Fleet, **changes: Any) -> Problem:
     """Forecast every row of `indicators` to the configured limit. `changes` replace fields of the `Problem`."""
     chosen = fleet.config.laws
-    tables = {name: fleet[name] for name in ("indicators", "events", "units") if name not in changes}
+    tables: dict[str, Any] = {name: fleet[name] for name in ("indicators", "events", "units") if name not in changes}
     fields: dict[str, Any] = {
         "config": fleet.config,
         "dated": fleet.dated,

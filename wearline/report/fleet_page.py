@@ -14,6 +14,7 @@ from wearline.report.figures import Plot, data_address
 from wearline.report.pages import render
 from wearline.report.paths_plot import paths_plot
 from wearline.report.unit_data import MOST_LISTED, unit_data
+from wearline.report.wording import listed
 
 HISTORY = re.compile(r'(?<=<script id="history" type="application/json">)[^<]*')
 
@@ -31,11 +32,12 @@ def fleet_page(fleet: Fleet, version: str, warn: Callable[[str], None]) -> str:
         version=version,
         as_of=describe_time(fleet.as_of, fleet.dated),
         summary=findings.status_sentence(forecasts),
+        reached=listed(list(forecasts.loc[forecasts["status"] == "limit_reached", "unit"]), 8),
         cautions=findings.cautions(forecasts, backtests),
         unlisted=max(len(forecasts) - MOST_LISTED, 0),
         selection=findings.selection_sentences(models, weights, backtests),
         models=models.to_dict("records"),
-        fleet_figures=figures(lambda each: [paths_plot(each)], planning_plots, life_plots),
+        fleet_figures=figures(lambda each: filter(None, [paths_plot(each)]), planning_plots, life_plots),
         backtest_figures=figures(backtest_plots),
         kind_figures=figures(fleet.kind.plots),
         data=_as_script(unit_data(fleet)),

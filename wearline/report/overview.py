@@ -47,7 +47,7 @@ def overview_page(fleets: list[Standing]) -> str:
 def _card(fleet: Standing) -> dict[str, Any]:
     ranked = by_urgency(fleet.forecasts).assign(fleet=fleet.name)
     reached = ranked["status"] == "limit_reached"
-    running = ranked[ranked["rul_p05"].notna() & ~reached]
+    running = ranked[ranked["rul_p05"].notna() & ~reached & (ranked["calibration"] != "age_prior")]
     is_dated = bool(fleet.version and fleet.version["is_dated"])
     return {
         "fleet": fleet,
@@ -70,7 +70,9 @@ def _queue(rows: pd.DataFrame, on_calendar: bool) -> dict[str, Any]:
     names = [f"{'due' if on_calendar else 'rul'}_{level}" for level in ("p05", "p50", "p95")]
     ends = np.column_stack([to_days(rows[name]) if on_calendar else rows[name].to_numpy(float) for name in names])
     first = ends[:, 0].min() if on_calendar else 0.0
-    span = max(min(np.nanmax(ends) - first, 2 * (np.nanmax(ends[:, :2]) - first)), 1.0 if on_calendar else 1e-300)
+    # One very long interval must not squeeze the others into a corner.
+    reach = max(3 * (np.nanmedian(np.fmax(ends[:, 0], ends[:, 1])) - first), 2 * (ends[:, 0].max() - first))
+    span = max(min(np.nanmax(ends) - first, reach), 1.0 if on_calendar else 1e-300)
     places = 100 * np.fmin((ends - first) / span, 1.0)
     ticks = np.array([first, first + span])
     return {

@@ -90,7 +90,7 @@ def tracks_of(fleet: Fleet, forecasts: pd.DataFrame, points: int) -> Iterator[Tr
 
 def value_label(fleet: Fleet, indicator: str) -> str:
     unit = fleet.kind.indicator_units.get(indicator, fleet.config.unit_of(indicator))
-    return indicator.replace("_", " ") + (f" ({unit})" if unit else "")
+    return indicator.removesuffix(f"_{unit}").replace("_", " ") + (f" ({unit})" if unit else "")
 
 
 def clock_label(fleet: Fleet, indicator: str, time_unit: str | None = None) -> str:

@@ -6,6 +6,10 @@ function number(value, digits = 3) {
   return value.toLocaleString("en", { maximumSignificantDigits: digits });
 }
 
+function compact(value) {
+  return value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 4 });
+}
+
 function day(days) {
   return Math.abs(days) < 2.9e6 ? new Date(days * DAY).toISOString().slice(0, 10) : "";
 }
@@ -38,7 +42,7 @@ function chart(holder, [left, right], [bottom, top], xLabel, yLabel, isDated) {
     add("polyline", { points: points.map(([a, b]) => `${x(a)},${y(b)}`).join(" "), fill: "none", ...style });
   for (const tick of ticks(bottom, top, 6)) {
     line([[left, tick], [right, tick]], { stroke: "#e8e8e8" });
-    add("text", { x: 66, y: y(tick) + 4, "text-anchor": "end" }, number(tick, 7));
+    add("text", { x: 66, y: y(tick) + 4, "text-anchor": "end" }, Math.abs(tick) < 1e5 ? number(tick, 7) : compact(tick));
   }
   for (const tick of ticks(left, right, width / 105)) {
     const clock = () => new Date(tick * DAY).toISOString().slice(5, 16).replace("T", " ");

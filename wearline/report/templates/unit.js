@@ -49,7 +49,7 @@ function drawTrack(row) {
   }
   for (const [time, event] of events) {
     line([[time, values[0]], [time, values[1]]], { stroke: GREEN, "stroke-dasharray": "4 3" });
-    add("text", { transform: `translate(${x(time) + 4} 18) rotate(90)` }, event);
+    add("text", { transform: `translate(${x(time) + 4} 44) rotate(90)` }, event);
   }
   if (row.limit !== null) {
     line([[times[0], row.limit], [times[1], row.limit]], { stroke: VERMILION, "stroke-dasharray": "6 4" });
@@ -68,8 +68,8 @@ function drawMoves(row) {
   const all = [...past.map((columns) => columns.map((values) => values[row.index])), ...own].filter((each) => each[1] !== null);
   element("moves-caption").textContent = all.length > own.length
     ? "Each version's median and 90 % interval for this cycle. Level bars mean that the expected end has not moved."
-    : "No other version has a forecast for this cycle. Later runs add some, and so does `wearline backfill`.";
-  if (!all.length) return;
+    : "No other version has a forecast for this cycle. Later runs add some, and so does a backfill.";
+  if (all.length === own.length) return;
   const ends = range(all.flatMap(([age, ...lives]) => [age, ...lives.map((life) => life === null ? null : age + life)]));
   const ages = range([...all.map(([age]) => age), 0.7 * row.age]);
   const { add, x, y, line } = chart(element("moves"), ages, ends, `age at the forecast (${row.time_unit})`, `age at end of life (${row.time_unit})`);
