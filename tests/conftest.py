@@ -116,7 +116,7 @@ def wear_fixture():
 def published_lake(tmp_path_factory):
     root = tmp_path_factory.mktemp("published") / "lake"
     bench = Workbench(root, None)
-    bench.configure("[fleets.panels]\nlimit = 10\n")
+    bench.configure("[fleets.panels]\nlimit = 10\nlaws = ['linear']\n")
     bench.drop("panels/readings/first.csv", wear())
     assert run_fleets(Lake.open(root), ["panels"], Request()) == 0
     return root

@@ -39,7 +39,7 @@ def webhook(monkeypatch):
 
 
 def test_each_alert_is_sent_once_despite_a_failing_webhook(panels, webhook):
-    panels.configure(webhook.settings + "[fleets.panels]\nlimit = 10\naction_horizon = 8\n")
+    panels.configure(webhook.settings + "[fleets.panels]\nlimit = 10\nlaws = ['linear']\naction_horizon = 8\n")
     webhook.script = [500, None, 503, 500]
     assert "webhook failed" in panels.run().stderr
     assert panels.one("select delivery from alerts where unit = 'u2'") == "pending"
@@ -66,7 +66,7 @@ def test_a_passing_fault_is_retried_and_a_lasting_one_alerts(panels, webhook, mo
 
     monkeypatch.setattr(ingest, "ingest_inputs", unreliable)
     monkeypatch.setattr(session, "RETRY_PAUSES_SECONDS", (0,))
-    panels.configure(webhook.settings + "[fleets.panels]\nlimit = 10\n")
+    panels.configure(webhook.settings + "[fleets.panels]\nlimit = 10\nlaws = ['linear']\n")
     assert "trying again" in panels.run().stderr
     assert not webhook.taken
     faults += [TimeoutError("the share is gone")] * 2

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from resources import forgetting
+from resources.checking import check_input
 from resources.inspection import file_verdicts
 from resources.intake import check_inputs, ingest_inputs
 from resources.lake import Lake
@@ -89,8 +90,6 @@ def test_forgetting_the_last_content_brings_the_one_before_back(take, lake):
 
 
 def test_the_accounting_check_fails_when_rows_go_missing(take, lake):
-    from resources.checking import check_input
-
     take(a="u,1,1\n")
     opened, kind = Lake.open(lake.root), kind_named("trend")
     ledger, config = [replace(entry, rows_read=2) for entry in load_ledger(opened, "f")], opened.config().fleets["f"]

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import dagster as dg
 import numpy as np
 import pandas as pd
@@ -5,8 +7,12 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pipelines.build import build_definitions
+from resources.configuring import save_fleet
 from resources.lake import Lake
+from wearline.config.lake import parse_fleet
+from wearline.kinds import all_kinds
 
+DEMOS = [demo for kind in all_kinds() for demo in kind.demos]
 QUANTILES = ["rul_p05", "rul_p50", "rul_p95"]
 CURRENT = "select version from latest_forecast_versions where fleet = 'panels'"
 
@@ -87,11 +93,7 @@ def test_a_blocked_fleet_does_not_stop_the_others(lake, wear):
 
 
 def test_the_definitions_describe_every_asset_of_every_kind(lake):
-    from wearline.kinds import all_kinds
-
-    for demo in (demo for kind in all_kinds() for demo in kind.demos):
-        from resources.configuring import save_fleet
-
+    for demo in DEMOS:
         save_fleet(Lake.at(lake.root), demo.name, demo.settings | {"schedule": "0 6 * * *", "timezone": "Asia/Tokyo"})
     definitions = build_definitions(Lake.open(lake.root))
     dg.Definitions.validate_loadable(definitions)
@@ -123,3 +125,9 @@ def test_init_makes_a_lake_that_can_be_queried(cli, tmp_path, monkeypatch):
     assert cli("sql", "select count(*) as n from maintenance_queue").table["n"].tolist() == [0]
     assert cli("sql", "select * from nothing").returncode == 2
     assert cli("run", "--lake", tmp_path / "absent").returncode == 2
+
+
+def test_the_tracked_lake_is_configured_as_the_demo_is():
+    tracked = Lake.at(Path(__file__).parents[2] / "data_lake").config().fleets
+    for demo in DEMOS:
+        assert tracked[demo.name] == parse_fleet(demo.settings)

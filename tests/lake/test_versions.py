@@ -13,7 +13,7 @@ FORMATS = sorted((Path(__file__).parent / "formats").glob("*.zip"))
 def test_diff_pin_prune_and_the_scorecard(panels, wear):
     first = panels.one(CURRENT)
     panels.drop("panels/readings/second.csv", wear(start=60, until=80))
-    panels.configure("[fleets.panels]\nlimit = 10\nhorizon = 500\n")
+    panels.configure("[fleets.panels]\nlimit = 10\nlaws = ['linear']\nhorizon = 500\n")
     panels.run()
     second = panels.one(CURRENT)
     diff = panels.command("diff")
