@@ -24,6 +24,7 @@ from wearline.inputs import FileContext
 from wearline.inputs.doubts import doubts_about
 from wearline.kinds.kind import Kind
 from wearline.readers import is_ignored
+from wearline.report.wording import counted
 from wearline.tables import Table
 from wearline.tables.arrow import empty_frame
 from wearline.tables.inputs import CONFLICTS, REJECTED_ROWS, SOURCE_FILES
@@ -45,8 +46,8 @@ def ingest_inputs(lake: Lake, fleet: str, kind: Kind, config: FleetConfig, mappe
     for source in sorted(kind.inputs, key=lambda each: each.name != "units"):
         results[source.name] = ingest(lake, fleet, source, FileContext(config, units), mapper)
         if source.name == "units" and any(each.reader for each in kind.inputs):
-            counted = [entry for entry in load_ledger(lake, fleet) if entry.counts]
-            units = merge_entries(lake, fleet, source, config, counted).accepted
+            counting = [entry for entry in load_ledger(lake, fleet) if entry.counts]
+            units = merge_entries(lake, fleet, source, config, counting).accepted
     return results
 
 
@@ -86,9 +87,9 @@ def check_inputs(lake: Lake, fleet: str, kind: Kind, config: FleetConfig) -> Int
     notices = [f"{entry.shown}: {entry.warning}" for entry in ledger if entry.warning and entry.state == "present"]
     notices += _strays(lake, fleet, kind)
     if unexpected := int((~tables["rejected_rows"]["is_expected"].astype(bool)).sum()):
-        notices.append(f"{unexpected:,} rows were refused; see the table rejected_rows.")
+        notices.append(f"Refused {counted(unexpected, 'row')}; see the table rejected_rows.")
     if len(tables["conflicts"]):
-        notices.append(f"{len(tables['conflicts']):,} rows were corrected by a later file; see the table conflicts.")
+        notices.append(f"Later files corrected {counted(len(tables['conflicts']), 'row')}; see the table conflicts.")
     return Intake(tables, verdicts, dated, [entry.source_id for entry in ledger if entry.counts], notices)
 
 

@@ -12,16 +12,17 @@ VIEWS = ["maintenance_queue", "forecast_history", "fleet_health", "data_quality"
 def test_the_catalog_is_commented_and_its_views_are_flat(panels):
     assert panels.command("sql", "select 1").returncode == 0  # a copied lake's catalog still points at the original
     with duckdb.connect(panels.root / "catalog.duckdb", read_only=True) as catalog:
-        columns = catalog.sql("select * from duckdb_columns() where not internal").df()
-        assert catalog.sql("select count(*) from duckdb_views() where not internal and comment is null").fetchone() == (
-            0,
-        )
+        columns = catalog.execute("select * from duckdb_columns() where not internal").df()
+        assert catalog.execute(
+            "select count(*) from duckdb_views() where not internal and comment is null"
+        ).fetchone() == (0,)
         assert (
-            str(panels.root) in catalog.sql("select sql from duckdb_views() where view_name = 'readings'").fetchone()[0]
+            str(panels.root)
+            in catalog.execute("select sql from duckdb_views() where view_name = 'readings'").fetchone()[0]
         )
         for view in columns["table_name"].unique():
-            catalog.sql(f"select * from {view}").fetchall()
-        queue = catalog.sql("select unit from maintenance_queue").df()
+            catalog.execute(f"select * from {view}").fetchall()
+        queue = catalog.execute("select unit from maintenance_queue").df()
     assert columns["comment"].notna().all()
     assert not columns.loc[columns["table_name"].isin(VIEWS), "data_type"].str.contains(r"\[|STRUCT|MAP").any()
     assert list(queue["unit"]) == [f"u{n}" for n in range(6)]

@@ -161,3 +161,15 @@ def test_inspect_tells_how_a_file_was_understood(cli, tmp_path):
     told = dict(cli("inspect", path).table.to_numpy())
     expected = {"encoding": "cp1252", "separator": "semicolon", "column unit": "Asset", "date order": "day_first"}
     assert told.items() >= (expected | {"rows taken": "1", "rows refused": "1"}).items()
+
+
+def test_spellings_that_look_alike_are_one_unit(read):
+    rows = read("unit,time,value\nPumpe Süd,1,1\nPumpe\xa0Su\u0308d,2,1\n").rows
+    assert [row[0] for row in rows] == ["Pumpe Süd"] * 2
+
+
+def test_a_code_page_that_cannot_be_told_is_asked_for(read):
+    data = "unit,time,value\nНасос,1,1\n".encode("cp1251")
+    with pytest.raises(ValueError, match="--encoding"):
+        read(data)
+    assert read(data, read={"encoding": "cp1251"}).rows == [("Насос", 1, 1)]

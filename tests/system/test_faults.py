@@ -75,7 +75,7 @@ def test_a_lost_or_damaged_catalog_is_rebuilt(panels, damage):
     catalog.with_name("catalog.duckdb.wal").write_bytes(b"stray")
     panels.run()
     with duckdb.connect(catalog, read_only=True) as rebuilt:
-        assert rebuilt.sql("select count(*) from latest_rul_forecasts").fetchone() == (6,)
+        assert rebuilt.execute("select count(*) from latest_rul_forecasts").fetchone() == (6,)
 
 
 @pytest.mark.parametrize("table", ["raw_readings", "rul_forecasts"])

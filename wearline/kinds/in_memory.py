@@ -20,6 +20,7 @@ from wearline.kinds.kind import Fleet
 from wearline.kinds.plan import stages_of
 from wearline.readers import ReadResult, is_ignored, read_file, read_frame
 from wearline.readers.reader import join_frames, with_origin
+from wearline.report.wording import counted
 from wearline.tables.arrow import conform, empty_frame, with_categories
 
 Supplied = pd.DataFrame | str | PathLike[str]
@@ -157,7 +158,7 @@ def fleet_in_memory(config: FleetConfig, inputs: Mapping[str, Supplied | None], 
         where = f" in {given if isinstance(given, str | PathLike) else 'the table'}"
         raise InputError(f"There are no usable readings{': ' + '; '.join(refusals.values()) if refusals else where}.")
     for name, text in refusals.items():
-        message = f"{len(merged[name].refused):,} rows of {name} were refused: {text}."
+        message = f"Refused {counted(len(merged[name].refused), 'row')} of {name}: {text}."
         warnings.warn(message, RefusedRowsWarning, stacklevel=4)
     return fleet_from_rows("fleet", config, merged, is_dated, cut)
 

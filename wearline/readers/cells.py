@@ -89,7 +89,8 @@ class CellReader:
         words = trimmed(self._as_string(encoded.dictionary, position))
         names = pd.Series((pc.utf8_lower(words) if fold_case else words).to_pandas(), dtype="str").replace("", None)
         if not names.str.isascii().all():
-            names = names.str.normalize("NFC")  # one system saves "ü" as a letter, another as "u" and a mark
+            # Spellings that look alike: "ü" as one letter or as "u" and a mark, and spaces that do not break.
+            names = names.str.normalize("NFC").str.replace("[\xa0\u202f]", " ", regex=True)
         codes, distinct = pd.factorize(names)
         rows = encoded.indices.cast(pa.int32()).fill_null(-1).to_numpy()
         return pd.Categorical.from_codes(np.append(codes, -1).astype(np.int32)[rows], distinct, validate=False)

@@ -20,6 +20,7 @@ MARKS = (
 )
 WESTERN = set("àáâãäåæçèéêëíîïñóôõöøùúûüßÀÁÂÄÅÆÇÈÉÊÍÑÓÖØÚÜ°µ²±·×€–—‘’“”…§\xa0")
 CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030", "cp949", "cp950"]
+WORDS_TO_TELL = 50  # a few names read as well in one code page as in another
 ADVICE = "Set read.encoding (--encoding), or save the file as UTF-8."
 
 
@@ -83,6 +84,8 @@ def _code_page(block: bytes) -> str:
     best = from_bytes(b" ".join([sample] * (1 + 200 // len(sample))), cp_isolation=CODE_PAGES).best()
     if best is None:
         raise InputError(f"it is not text in an encoding that can be told. {ADVICE}")
+    if len(words) < WORDS_TO_TELL:
+        raise InputError(f"it is not UTF-8, and has too little text to tell if it is {best.encoding}. {ADVICE}")
     return str(best.encoding)
 
 
