@@ -5,7 +5,7 @@ from pytest import approx
 
 from wearline.api import fleet_of
 from wearline.engine.scores import coverage_fault
-from wearline.kinds.fatigue import count_cycles, demo, inputs
+from wearline.kinds.fatigue import count_cycles, demo, history_reader
 from wearline.report.figures import rendered
 
 
@@ -32,8 +32,10 @@ def test_the_demo_fleets_hold_their_true_lives(simulate, keys):
 
 
 def test_in_a_lake_a_new_file_costs_only_its_own_counting(lake, monkeypatch):
-    counted, close_cycles = [], inputs.close_cycles
-    monkeypatch.setattr(inputs, "close_cycles", lambda values: counted.append(len(values)) or close_cycles(values))
+    counted, close_cycles = [], history_reader.close_cycles
+    monkeypatch.setattr(
+        history_reader, "close_cycles", lambda values: counted.append(len(values)) or close_cycles(values)
+    )
     strain = np.random.default_rng(0).normal(0, 300, 3000).round()
     log = pd.DataFrame({"unit": "arm", "time": pd.date_range("2025-01-01", periods=3000, freq="min"), "strain": strain})
     settings = """

@@ -6,22 +6,16 @@ import pandas as pd
 
 from wearline.kinds.corrosion.simulation.structures import simulate_structures
 from wearline.kinds.corrosion.simulation.wires import simulate_wire
+from wearline.kinds.demo_files import write_simulated
 from wearline.kinds.kind import Demo
 
 WIRE_START, WIRE_DAYS = "2026-03-02", 120
 
 
-def _write(landing: Path, tables: dict[str, pd.DataFrame]) -> None:
-    for name, table in tables.items():
-        (landing / name).mkdir(parents=True, exist_ok=True)
-        table.to_csv(landing / name / f"simulated_{name}.csv", index=False)
-
-
 def _write_frames(landing: Path) -> None:
     tables = simulate_structures(years=12, parts=1, start="2014-01-01")
     grades = pd.DataFrame({"structure": ["frame-1", "frame-4"], "time": "2025-10-15", "grade": [2, 4]})
-    del tables["truth"]
-    _write(landing, tables | {"visual_inspections": grades})
+    write_simulated(landing, tables | {"visual_inspections": grades})
 
 
 def _write_wires(landing: Path) -> None:
@@ -35,7 +29,7 @@ def _write_wires(landing: Path) -> None:
         simulate_wire("wire-salted", 110.25, a_um=50, change_day=60, break_day=110, seed=8, start=WIRE_START),
     ]
     removal = wires[-1][["unit", "time"]].tail(1).assign(event="removal")
-    _write(landing, {"readings": pd.concat(wires).drop(columns="true_loss_um"), "events": removal})
+    write_simulated(landing, {"readings": pd.concat(wires).drop(columns="true_loss_um"), "events": removal})
 
 
 DEMOS = (

@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wearline.inputs import EVENTS_INPUT, Input, Rule, units_input
+from wearline.inputs import EVENTS_INPUT, Input, units_input
 from wearline.kinds.corrosion.config import LARGEST_ALPHA
+from wearline.kinds.measures import CELSIUS, MM_AN_INCH
+from wearline.kinds.optional_columns import texts
+from wearline.kinds.rules import above_zero
 from wearline.tables.declaration import POINT, TIME, UNIT, Column, Table
 from wearline.tables.inputs import EVENT, EVENTS, READINGS
 
@@ -17,9 +20,9 @@ OVERLOAD_WORDS = (
 )
 # A column in other units: the column that it fills, and the factor and offset that take it there.
 CONVERTED = {
-    "temperature_f": ("temperature_c", 5 / 9, -160 / 9),
-    "temperature_k": ("temperature_c", 1.0, -273.15),
-    "thickness_in": ("thickness_mm", 25.4, 0.0),
+    "temperature_f": ("temperature_c", *CELSIUS["F"]),
+    "temperature_k": ("temperature_c", *CELSIUS["K"]),
+    "thickness_in": ("thickness_mm", MM_AN_INCH, 0.0),
     "thickness_um": ("thickness_mm", 1e-3, 0.0),
     "mass_mg": ("mass_g", 1e-3, 0.0),
 }
@@ -120,22 +123,14 @@ def _prepare_readings(rows: pd.DataFrame, config: Any) -> pd.DataFrame:
 
 def _blank_where_absent(rows: pd.DataFrame, name: str) -> pd.DataFrame:
     """A key must never be null, or rows that differ in nothing else would not be seen as the same."""
-    text = rows[name].astype("str").fillna("") if name in rows else pd.Series("", rows.index, dtype="str")
-    rows[name] = text.astype("category")
+    rows[name] = texts(rows, name).astype("category")
     return rows
-
-
-def _positive(*names: str) -> tuple[Rule, ...]:
-    def rule(name: str) -> Rule:
-        return Rule(f"{name} is at or below zero", lambda rows, config: rows[name] <= 0, (name,))
-
-    return tuple(map(rule, names))
 
 
 READINGS_INPUT = Input(
     replace(READINGS, columns=(PROBE, POINT, TIME, *MEASUREMENTS, *CLIMATE)),
     forms=tuple((each.name,) for each in MEASUREMENTS if each.name != "reference_ohm"),
-    rules=_positive("resistance_ohm", "reference_ohm", "mass_g", "thickness_mm"),
+    rules=above_zero("resistance_ohm", "reference_ohm", "mass_g", "thickness_mm"),
     primary=True,
     prepare=_prepare_readings,
     # A wire's resistance does leap as it breaks, and steps have a flag of their own.
@@ -207,7 +202,7 @@ _UNITS = units_input(*PROBE_COLUMNS)
 PROBES_INPUT = replace(
     _UNITS,
     table=replace(_UNITS.table, columns=(PROBE, *_UNITS.table.columns[1:])),
-    rules=_positive(
+    rules=above_zero(
         "limit", "limit_percent", "initial_size_um", "initial_resistance_ohm", "initial_mass_g", "length_m",
         "area_cm2", "density_g_cm3",
     ),

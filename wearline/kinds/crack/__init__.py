@@ -1,6 +1,7 @@
 """Fatigue cracks: what the sensors can detect, whether a part is fit for service, and when a found crack fails."""
 
 from wearline.kinds.crack import amend
+from wearline.kinds.crack.alerts import crack_alerts
 from wearline.kinds.crack.config import CrackConfig
 from wearline.kinds.crack.demo import DEMOS
 from wearline.kinds.crack.detection.designs import design_tables, sensor_ranking
@@ -54,7 +55,7 @@ KIND = Kind(
     problem_needs=problem.NEEDS,
     amend=amend.amend,
     amend_needs=amend.NEEDS,
-    alerts=amend.crack_alerts,
+    alerts=crack_alerts,
     plots=plots,
     indicator_units={"size_mm": "mm", "checks": "mm"},
     demos=DEMOS,

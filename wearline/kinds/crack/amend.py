@@ -13,9 +13,9 @@ from wearline.kinds.crack.growth.candidates import SIGNAL, SIZE
 from wearline.kinds.crack.growth.loads import STEADY, LoadHistory, widened
 from wearline.kinds.crack.growth.problem import CrackProblem, convert_times
 from wearline.kinds.crack.growth.stage import KEY, in_real_time
-from wearline.kinds.crack.inputs import texts
 from wearline.kinds.crack.records import service_of
 from wearline.kinds.kind import Fleet
+from wearline.kinds.optional_columns import texts
 
 NEEDS = ("ffm_forecasts", "paris_forecasts", "fitness_for_service")
 OPEN = ("ok", "no_trend", "too_few_readings")
@@ -196,21 +196,3 @@ def _with_fitness(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
     table = pd.concat([table[kept], rows], ignore_index=True)
     forecasts = replace(forecasts, table=table, quantiles=np.concatenate([forecasts.quantiles[kept], lives]))
     return _reaching(forecasts, table["indicator"] == "checks", fleet.config.horizon)
-
-
-def crack_alerts(fleet: Fleet) -> dict[str, tuple[str, str]]:
-    """A detection or an overdue runaway calls for action, whatever life the blend still gives."""
-    rows = fleet["fitness_for_service"].dropna(subset="detected_at")
-    causes = {}
-    for unit, sensor, time in zip(rows["unit"], texts(rows, "detected_by"), rows["detected_at"], strict=True):
-        when = describe_time(time, fleet.dated)
-        causes[f"detection in {unit} at {when}"] = (
-            str(unit),
-            f"{sensor or 'A check'} detected a crack in {unit} at {when}.",
-        )
-    fits = fleet["ffm_forecasts"]
-    overdue = fits[(fits["status"] == "overdue") & (fits["indicator"] == SIGNAL)]
-    for unit, cycle in zip(overdue["unit"], overdue["cycle"], strict=True):
-        message = f"A fit to the signal of {unit} has passed its time of failure: inspect it."
-        causes[f"runaway in cycle {cycle} of {unit}"] = (str(unit), message)
-    return causes

@@ -1,6 +1,5 @@
 """The crack fleet of the demo: simulated girth welds, after the pipe example of Leung (2020)."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 from wearline.arrays import Floats
 from wearline.fracture import Geometry, Growth
 from wearline.kinds.crack.growth.loads import STEADY, load_history
+from wearline.kinds.demo_files import write_simulated
 from wearline.kinds.kind import Demo
 
 WALL_MM, M, LN_C, LOAD_MPA = 11.0, 3.11, -29.84, 150.0
@@ -102,11 +102,4 @@ def simulate_welds(seed: int = 0) -> dict[str, pd.DataFrame]:
     }
 
 
-def _write(landing: Path) -> None:
-    for name, table in simulate_welds().items():
-        if name != "truth":
-            (landing / name).mkdir(parents=True, exist_ok=True)
-            table.to_csv(landing / name / f"simulated_{name}.csv", index=False)
-
-
-DEMOS = (Demo("simulated_welds", SETTINGS, _write),)
+DEMOS = (Demo("simulated_welds", SETTINGS, lambda landing: write_simulated(landing, simulate_welds())),)

@@ -8,6 +8,8 @@ import pandas as pd
 from wearline.inputs import EVENTS_INPUT, Input, Rule
 from wearline.inputs.declaration import units_input
 from wearline.kinds.crack.config import CrackConfig
+from wearline.kinds.optional_columns import numbers, texts
+from wearline.kinds.rules import above_zero
 from wearline.readers.layout import plain_name
 from wearline.tables import Column, Table
 from wearline.tables.declaration import POINT, TIME, UNIT
@@ -110,15 +112,6 @@ ELEMENTS = Table(
 )
 
 
-def numbers(rows: pd.DataFrame, name: str) -> "pd.Series[float]":
-    """An optional column, which is absent when no file has it."""
-    return rows[name].astype(float) if name in rows else pd.Series(np.nan, rows.index)
-
-
-def texts(rows: pd.DataFrame, name: str) -> "pd.Series[str]":
-    return rows[name].astype("str").fillna("") if name in rows else pd.Series("", rows.index, dtype="str")
-
-
 def _spell_the_sensor(rows: pd.DataFrame, config: CrackConfig) -> pd.DataFrame:
     """As the configuration does, whatever the case and the spacing: `Eddy current` is `eddy_current`."""
     if "sensor" not in rows or not config.sensors:
@@ -143,10 +136,6 @@ def _name_the_sensor(rows: pd.DataFrame, config: CrackConfig) -> pd.DataFrame:
     return _spell_the_sensor(rows.assign(sensor=texts(rows, "sensor").replace("", usual)), config)
 
 
-def _above_zero(name: str, remedy: str = "") -> Rule:
-    return Rule(f"{name} is not above 0{remedy}", lambda rows, _: rows[name] <= 0, (name,))
-
-
 _KNOWN_SENSOR = Rule(
     "sensor is not one of the configuration's `sensors`",
     lambda rows, config: ~texts(rows, "sensor").isin(list(config.sensors)) & bool(config.sensors),
@@ -157,14 +146,14 @@ _TEMPERATURE = Rule(
     lambda rows, _: (rows["temperature_c"] < -273) | (rows["temperature_c"] > 1500),
     ("temperature_c",),
 )
-_NO_SIZE = replace(_above_zero("size_mm", "; a check that found nothing belongs in `checks`"), expected=True)
+_NO_SIZE = replace(above_zero("size_mm", remedy="a check that found nothing belongs in `checks`")[0], expected=True)
 _UNFOUND_SIZE = Rule(
     "size_mm is given, but nothing was detected",
     lambda rows, _: (rows["size_mm"] > 0) & ~rows["detected"].fillna(True).astype(bool),
     ("size_mm", "detected"),
 )
 _FOUND_NO_SIZE = Rule(
-    "size_mm is not above 0",
+    "size_mm is at or below zero",
     lambda rows, _: (rows["size_mm"] <= 0) & rows["detected"].fillna(False).astype(bool),
     ("size_mm", "detected"),
 )
@@ -187,26 +176,26 @@ INPUTS = (
     Input(
         READINGS,
         forms=(("size_mm",), ("signal",)),
-        rules=(_NO_SIZE, _above_zero("size_sd_mm"), _TEMPERATURE),
+        rules=(_NO_SIZE, *above_zero("size_sd_mm"), _TEMPERATURE),
         primary=True,
         prepare=_say_what_is_measured,
     ),
     Input(
         CHECKS,
-        rules=(_KNOWN_SENSOR, _UNFOUND_SIZE, _FOUND_NO_SIZE, _above_zero("size_sd_mm")),
+        rules=(_KNOWN_SENSOR, _UNFOUND_SIZE, _FOUND_NO_SIZE, *above_zero("size_sd_mm")),
         primary=True,
         prepare=_name_the_sensor,
         skipped_doubts=("no_silent_unit",),
     ),
-    Input(LOADS, rules=(_STEP_WITHOUT_LOAD, _above_zero("load_range")), snapshot=True),
+    Input(LOADS, rules=(_STEP_WITHOUT_LOAD, *above_zero("load_range")), snapshot=True),
     Input(SENSITIVITY, rules=(_KNOWN_SENSOR,), snapshot=True, primary=True, prepare=_spell_the_sensor),
     Input(
         ELEMENTS,
         forms=(("area_mm2",), ("volume_mm3",)),
-        rules=(_above_zero("area_mm2"), _above_zero("volume_mm3"), _BEYOND_STRENGTH),
+        rules=(*above_zero("area_mm2", "volume_mm3"), _BEYOND_STRENGTH),
         snapshot=True,
         primary=True,
     ),
     EVENTS_INPUT,
-    replace(units_input(LOAD_RANGE), rules=(_LIMIT_OUTSIDE, _above_zero("load_range"))),
+    replace(units_input(LOAD_RANGE), rules=(_LIMIT_OUTSIDE, *above_zero("load_range"))),
 )

@@ -1,14 +1,15 @@
 """The crack fleet's plots for the report."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from wearline.clock import to_timestamps
 from wearline.kinds.crack.growth.inverse_line import weighted_line
 from wearline.kinds.kind import Fleet
+from wearline.kinds.plotting import on_time_axis, panel_grid
 from wearline.report.figures import BLUE, GREY, ORANGE, PALETTE, VERMILION, Plot
 
 if TYPE_CHECKING:
@@ -47,13 +48,6 @@ def plots(fleet: Fleet) -> Iterator[Plot]:
         yield Plot("Inverse rate", caption, lambda figure: _inverse_rates(figure, fleet, shown), (6.4, 5.0))
 
 
-def _panels(figure: "Figure", count: int, **options: Any) -> "list[Axes]":
-    axes = list(figure.subplots((count + 1) // 2, min(count, 2), squeeze=False, **options).ravel())
-    for spare in axes[count:]:
-        spare.remove()
-    return axes[:count]
-
-
 def _compact(axes: "Axes") -> None:
     from matplotlib.ticker import EngFormatter, MaxNLocator
 
@@ -74,7 +68,7 @@ def _pod(figure: "Figure", fleet: Fleet) -> None:
 
 def _roc(figure: "Figure", fleet: Fleet) -> None:
     by_sensor = list(fleet["roc_curves"].groupby("sensor"))[:MOST_PANELS]
-    for axes, (name, rows) in zip(_panels(figure, len(by_sensor), sharey=True), by_sensor, strict=True):
+    for axes, (name, rows) in zip(panel_grid(figure, len(by_sensor), sharey=True), by_sensor, strict=True):
         for size, curve in rows.groupby("size_mm"):
             axes.plot(curve["pfa"], curve["pod"], label=f"{size:g} mm")
         axes.axvline(fleet.config.sensors[name].reading_pfa, color=GREY, linestyle=":")
@@ -129,11 +123,8 @@ def _confidence(figure: "Figure", fleet: Fleet) -> None:
     summary = summary[summary["unit"].isin(curves["unit"].unique())].sort_values(["safe_rul", "unit"])
     shown = summary[summary["status"] == "ok"] if (summary["status"] == "ok").any() else summary
     units, floor = list(shown["unit"][:MOST_PANELS]), (1 - limit) / 100
-
-    def clock(times: "pd.Series[float]") -> Any:
-        return to_timestamps(times.to_numpy()) if fleet.dated else times
-
-    for axes, unit in zip(_panels(figure, len(units), sharey=True), units, strict=True):
+    clock = partial(on_time_axis, dated=fleet.dated)
+    for axes, unit in zip(panel_grid(figure, len(units), sharey=True), units, strict=True):
         curve, plan = curves[curves["unit"] == unit], plans[(plans["unit"] == unit) & plans["inspect"].astype(bool)]
         for column, colour, label in (
             ("confidence", GREY, "no more checks"),
@@ -160,7 +151,7 @@ def _accelerating(fleet: Fleet) -> pd.DataFrame:
 
 def _inverse_rates(figure: "Figure", fleet: Fleet, shown: pd.DataFrame) -> None:
     rates = fleet["inverse_rates"]
-    for axes, path in zip(_panels(figure, len(shown)), shown[PATH].to_dict("records"), strict=True):
+    for axes, path in zip(panel_grid(figure, len(shown)), shown[PATH].to_dict("records"), strict=True):
         rows = rates[rates["unit"] == path["unit"]]
         rows = rows[(rows["point"] == path["point"]) & (rows["indicator"] == path["indicator"]) & rows["is_fitted"]]
         time, inverse = rows["equivalent_time"].to_numpy(), rows["inverse_rate"].to_numpy()

@@ -12,9 +12,9 @@ from wearline.kinds.crack.config import CrackConfig
 from wearline.kinds.crack.detection.signals import signal_tables
 from wearline.kinds.crack.growth.candidates import SIGNAL, SIZE
 from wearline.kinds.crack.growth.loads import LoadHistory, unit_histories
-from wearline.kinds.crack.inputs import numbers, texts
 from wearline.kinds.indicators import as_indicators
 from wearline.kinds.kind import Fleet
+from wearline.kinds.optional_columns import numbers, texts
 from wearline.readers.reader import join_frames
 from wearline.tables.arrow import with_categories
 

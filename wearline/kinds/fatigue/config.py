@@ -9,6 +9,7 @@ from wearline.config.fleet import Settings
 from wearline.fracture import Geometry, ParisLaw, PositiveUncertain, Uncertain, median_of
 from wearline.kinds.fatigue.initiation import Correction
 from wearline.kinds.fatigue.presets import with_preset
+from wearline.kinds.measures import MM_AN_INCH
 
 Load = Literal["stress", "strain", "pressure", "travel"]
 Road = Literal["good", "fair", "severe", "A", "B", "C", "D", "E", "F", "G", "H"]
@@ -24,7 +25,7 @@ LOAD_UNITS: dict[str, dict[str, float]] = {
     "stress": _PRESSURES,
     "strain": {"microstrain": 1e-6, "strain": 1.0, "percent": 0.01},
     "pressure": _PRESSURES,
-    "travel": {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4},
+    "travel": {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": MM_AN_INCH},
 }
 
 

@@ -13,10 +13,10 @@ from wearline.engine.cycles import split_into_cycles
 from wearline.engine.problem import Problem
 from wearline.errors import ConfigError
 from wearline.kinds.fatigue.config import FatigueConfig
-from wearline.kinds.fatigue.inputs import GAP_IN_STEPS, series_of, unbroken, usual_step
 from wearline.kinds.fatigue.loading import classed
 from wearline.kinds.fatigue.parts import Conversion, conversion_of, own_keys, part_of
 from wearline.kinds.fatigue.rainflow import all_cycles, close_cycles
+from wearline.kinds.fatigue.series import GAP_IN_STEPS, series_of, unbroken, usual_step
 from wearline.kinds.fatigue.tables import LOAD_COVERAGE, LOAD_CYCLES, LOAD_GAPS
 from wearline.kinds.indicators import as_indicators
 from wearline.kinds.kind import Fleet

@@ -1,12 +1,12 @@
 """Simulated fleets of pipelines and suspension arms, whose true cracks and lives are known."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wearline.fracture import Geometry, Growth
+from wearline.kinds.demo_files import write_simulated
 from wearline.kinds.fatigue.half_car import HalfCar, random_road
 from wearline.kinds.fatigue.initiation import reversed_amplitude, sn_damage
 from wearline.kinds.fatigue.loading import classed
@@ -108,13 +108,7 @@ def simulate_suspensions(units: int = 12, months: int = 30, seed: int = 0) -> di
     return {name: pd.concat(frames, ignore_index=True) for name, frames in tables.items()}
 
 
-def _write(tables: dict[str, pd.DataFrame], landing: Path) -> None:
-    for name in tables.keys() - {"truth"}:
-        (landing / name).mkdir(parents=True, exist_ok=True)
-        tables[name].to_csv(landing / name / f"simulated_{name}.csv", index=False)
-
-
 DEMOS = (
-    Demo("simulated_pipelines", PIPELINES, lambda landing: _write(simulate_pipelines(), landing)),
-    Demo("simulated_suspensions", SUSPENSIONS, lambda landing: _write(simulate_suspensions(), landing)),
+    Demo("simulated_pipelines", PIPELINES, lambda landing: write_simulated(landing, simulate_pipelines())),
+    Demo("simulated_suspensions", SUSPENSIONS, lambda landing: write_simulated(landing, simulate_suspensions())),
 )

@@ -12,6 +12,7 @@ from wearline.fracture import Distribution, Geometry, median_of, moved_to
 from wearline.kinds.fatigue import pipes
 from wearline.kinds.fatigue.config import FatigueConfig, Part
 from wearline.kinds.fatigue.presets import PRESETS
+from wearline.kinds.optional_columns import own_settings
 
 # The columns of `units` that override a key, with their units. `sn_exponent` is `sn.exponent`, and so on.
 OVERRIDES = {
@@ -44,9 +45,7 @@ class Conversion:
 
 def own_keys(units: pd.DataFrame) -> dict[str, dict[str, Any]]:
     """For each unit, its filled columns that override a key."""
-    names = [name for name in (*OVERRIDES, *TEXT_OVERRIDES) if name in units]
-    rows = zip(units["unit"].astype("str"), *(units[name] for name in names), strict=True)
-    return {unit: {n: v for n, v in zip(names, values, strict=True) if pd.notna(v)} for unit, *values in rows}
+    return own_settings(units, (*OVERRIDES, *TEXT_OVERRIDES))
 
 
 def part_of(config: FatigueConfig, point: str, own: Mapping[str, Any]) -> Part:

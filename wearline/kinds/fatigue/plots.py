@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from wearline.arrays import Floats
-from wearline.clock import to_timestamps
 from wearline.engine.forecasts import LEVELS, P95
 from wearline.kinds.fatigue.config import AS_LOGGED
 from wearline.kinds.fatigue.publishing import published
 from wearline.kinds.kind import Fleet
+from wearline.kinds.plotting import on_time_axis, panel_grid
 from wearline.report.figures import BLUE, GREY, PALETTE, VERMILION, Plot
 
 if TYPE_CHECKING:
@@ -87,8 +87,7 @@ def _matrix(cycles: pd.DataFrame, figure: "Figure") -> None:
 
 
 def _panels(figure: "Figure", parts: pd.DataFrame) -> Iterator[tuple[Any, Any]]:
-    for index, part in enumerate(parts.itertuples()):
-        axes = figure.add_subplot((len(parts) + 1) // 2, min(len(parts), 2), index + 1)
+    for axes, part in zip(panel_grid(figure, len(parts)), parts.itertuples(), strict=True):
         axes.set(title=f"{part.unit} {part.point}".strip()[:36], ylim=(0, 1.05))
         yield axes, part
 
@@ -101,7 +100,7 @@ def _damage(damage: pd.DataFrame, parts: pd.DataFrame, fleet: Fleet, figure: "Fi
         time, past = rows["time"].to_numpy(), int((~rows["is_forecast"]).sum())
         # A date axis ends with the year 9999.
         if fleet.dated and len(time) and time[-1] < 1e6:
-            time = to_timestamps(time).tz_localize(None).to_numpy()
+            time = on_time_axis(time, dated=True)
             axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=2, maxticks=5))
             axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         else:

@@ -11,8 +11,8 @@ import pandas as pd
 from wearline.kinds.fatigue.config import FatigueConfig
 from wearline.kinds.fatigue.counting import service_lives
 from wearline.kinds.fatigue.fitting import DEPTH_ERROR
-from wearline.kinds.fatigue.inputs import series_of
 from wearline.kinds.fatigue.parts import own_keys
+from wearline.kinds.fatigue.series import series_of
 from wearline.kinds.fatigue.service import LoadRecord
 from wearline.kinds.fatigue.tables import LOAD_CYCLES
 from wearline.kinds.fatigue.updating import Inspections

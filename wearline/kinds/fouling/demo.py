@@ -2,15 +2,14 @@
 
 from pathlib import Path
 
+from wearline.kinds.demo_files import write_simulated
 from wearline.kinds.fouling.simulation import LIMIT, simulate_exchangers
 from wearline.kinds.kind import Demo
 
 
 def _write(landing: Path) -> None:
     tables = simulate_exchangers(units=8)
-    for name in ("readings", "events", "units"):
-        (landing / name).mkdir(parents=True, exist_ok=True)
-        tables[name].to_csv(landing / name / f"simulated_{name}.csv", index=False)
+    write_simulated(landing, {name: tables[name] for name in ("readings", "events", "units")})
 
 
 DEMOS = (

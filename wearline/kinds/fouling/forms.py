@@ -7,7 +7,7 @@ import numpy as np
 
 from wearline.arrays import Bools, Floats
 from wearline.errors import ConfigError, suggestion
-from wearline.kinds.fouling.measures import YEAR_DAYS
+from wearline.kinds.measures import DAYS_A_YEAR
 
 LINEAR, FALLING_RATE, ASYMPTOTIC, SEASONAL = CURVES = ("linear", "falling_rate", "asymptotic", "seasonal")
 _EQUATIONS = {
@@ -25,7 +25,7 @@ class Form:
     is_proportional: bool = False  # the coefficient a is drawn anew for each reading, with deviation b
     has_offset: bool = True
     has_induction: bool = False  # only with constant noise: proportional scatter would be nil until fouling starts
-    year: float = YEAR_DAYS  # on the readings' clock
+    year: float = DAYS_A_YEAR  # on the readings' clock
 
     @property
     def is_curved(self) -> bool:
@@ -82,7 +82,7 @@ def pool_of(names: Any, year: float | None, induction: bool = False, offset: boo
     usual = [f for f in FORMS.values() if (induction or not f.has_induction) and (year or f.curve != SEASONAL)]
     usual = [form for form in usual if offset or form.name != "asymptotic_offset"]
     forms = [FORMS[name] for name in names] or usual
-    return tuple(replace(f, year=year or YEAR_DAYS, has_offset=f.has_offset and offset) for f in forms)
+    return tuple(replace(f, year=year or DAYS_A_YEAR, has_offset=f.has_offset and offset) for f in forms)
 
 
 @dataclass(frozen=True)

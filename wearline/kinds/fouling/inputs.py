@@ -10,6 +10,7 @@ from wearline.kinds.fouling.config import Arrangement, Design
 from wearline.kinds.fouling.plant import TAG_COLUMNS, Plant
 from wearline.kinds.fouling.screening import SHUTDOWN, UNMAPPED, prepare_readings
 from wearline.kinds.fouling.thermal import COLD_FLOW, COLD_IN, COLD_OUT, HOT_FLOW, HOT_IN, STEAM_PRESSURE, TEMPERATURES
+from wearline.kinds.rules import above_zero
 from wearline.tables import Column, Table
 from wearline.tables.declaration import TIME, UNIT
 from wearline.tables.inputs import VALUE
@@ -103,10 +104,6 @@ def _spell_arrangements(rows: pd.DataFrame, config: Any) -> pd.DataFrame:
     return rows.assign(arrangement=words.replace(_ARRANGEMENTS))
 
 
-def _above_zero(key: str) -> Rule:
-    return Rule(f"{key} is not above zero", lambda rows, _: rows[key] <= 0, needs=(key,))
-
-
 UNITS_INPUT = replace(
     units_input(
         *(_override(key, "number", unit) for key, unit in _POSITIVE.items()),
@@ -121,6 +118,6 @@ UNITS_INPUT = replace(
         *(Column(column, "text", f"The historian's tag for `{name}`.") for name, column in TAG_COLUMNS.items()),
     ),
     prepare=_spell_arrangements,
-    rules=tuple(_above_zero(key) for key in (*_POSITIVE, "min_cleanliness", "limit")),
+    rules=above_zero(*_POSITIVE, "min_cleanliness", "limit"),
 )
 INPUTS = (READINGS_INPUT, EVENTS_INPUT, UNITS_INPUT)

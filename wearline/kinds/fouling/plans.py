@@ -13,12 +13,12 @@ from wearline.kinds.fouling import costs
 from wearline.kinds.fouling.amendments import of_its_cycle
 from wearline.kinds.fouling.bootstrap import DRAWS, drawn_values
 from wearline.kinds.fouling.forms import Form
-from wearline.kinds.fouling.measures import days_in
 from wearline.kinds.fouling.plant import Plant
 from wearline.kinds.fouling.problem import forms_of, whole_cycles
 from wearline.kinds.fouling.ranking import Stretches, rank_stretches
 from wearline.kinds.fouling.tables import CLEANING_PLANS, FOULING_BANDS
 from wearline.kinds.kind import Fleet
+from wearline.kinds.measures import days_in
 from wearline.tables.arrow import empty_frame
 
 PAST_STEPS, COMING_STEPS, CYCLES_A_TASK = 24, 56, 100

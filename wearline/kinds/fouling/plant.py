@@ -10,6 +10,8 @@ from wearline.errors import ConfigError
 from wearline.kinds.fouling import measures
 from wearline.kinds.fouling.config import Design, FoulingConfig, Tags
 from wearline.kinds.fouling.thermal import COLD_FLOW, HOT_FLOW, STEAM_PRESSURE, TEMPERATURES, metered_flows
+from wearline.kinds.measures import CELSIUS
+from wearline.kinds.optional_columns import own_settings
 
 READY = "value"
 # hot_in_c is named by the column hot_in_tag of `units`, and so on.
@@ -24,9 +26,8 @@ class Plant:
     units: pd.DataFrame
 
     @cached_property
-    def _own(self) -> dict[str, dict[Any, Any]]:
-        rows = self.units.filter(["unit", "limit", *Design.model_fields, *TAG_COLUMNS.values()]).to_dict("records")
-        return {str(row.pop("unit")): {key: each for key, each in row.items() if pd.notna(each)} for row in rows}
+    def _own(self) -> dict[str, dict[str, Any]]:
+        return own_settings(self.units, ("limit", *Design.model_fields, *TAG_COLUMNS.values()))
 
     @cached_property
     def _common(self) -> Design:
@@ -70,7 +71,7 @@ class Plant:
         """The factor, then the offset, from the files' unit to ours. The factor is NaN if a density is lacking."""
         config = self.config
         if quantity in TEMPERATURES:
-            return measures.CELSIUS[config.temperature_unit]
+            return CELSIUS[config.temperature_unit]
         if quantity == STEAM_PRESSURE:
             return measures.KPA[config.pressure_unit], 0.0
         if quantity == READY:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wearline.clock import to_timestamps
 from wearline.kinds.fouling.forms import CURVES
 from wearline.kinds.fouling.tables import INDICATOR
 from wearline.kinds.kind import Fleet
+from wearline.kinds.plotting import on_time_axis
 from wearline.report.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, Plot
 
 if TYPE_CHECKING:
@@ -87,9 +87,7 @@ def _panels(fleet: Fleet, units: list[dict[str, Any]], panel: Any, labels: tuple
 
 
 def _resistance(axes: "Axes", fleet: Fleet, unit: dict[str, Any]) -> str:
-    def clock(times: Any) -> Any:
-        return to_timestamps(np.asarray(times, float)).tz_localize(None).to_numpy() if fleet.dated else times
-
+    clock = partial(on_time_axis, dated=fleet.dated)
     plan, periods, band = unit["plan"], unit["fouling_periods"], unit["fouling_bands"]
     periods = periods.iloc[:: 1 + len(periods) // MOST_POINTS]
     time, value, error = clock(periods["time"]), SCALE * periods[INDICATOR], SCALE * periods["resistance_error"]

@@ -13,12 +13,12 @@ from wearline.engine.problem import Problem
 from wearline.kinds.fouling.config import Design
 from wearline.kinds.fouling.forms import Form, pool_of
 from wearline.kinds.fouling.laws import law_of
-from wearline.kinds.fouling.measures import YEAR_DAYS, days_in
 from wearline.kinds.fouling.past_cycles import EarlierCycles
 from wearline.kinds.fouling.plant import TAG_COLUMNS
 from wearline.kinds.fouling.ranking import Stretches
 from wearline.kinds.fouling.tables import INDICATOR
 from wearline.kinds.kind import Fleet, standard_problem
+from wearline.kinds.measures import DAYS_A_YEAR, days_in
 
 PROBLEM_NEEDS = ("indicators", "events", "units", "cleanings", "exchangers")
 UNREACHABLE = 1e6  # m²K/W
@@ -26,7 +26,7 @@ UNREACHABLE = 1e6  # m²K/W
 
 def forms_of(fleet: Fleet) -> tuple[Form, ...]:
     day = days_in(fleet.time_unit)
-    return pool_of(fleet.config.laws, YEAR_DAYS / day if day else None, fleet.config.induction_time)
+    return pool_of(fleet.config.laws, DAYS_A_YEAR / day if day else None, fleet.config.induction_time)
 
 
 def fouling_problem(fleet: Fleet) -> Problem:

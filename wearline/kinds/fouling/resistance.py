@@ -12,13 +12,13 @@ from wearline.kinds.fouling import thermal
 from wearline.kinds.fouling.cleanings import describe_cleanings
 from wearline.kinds.fouling.exchanger import Assessment, Columns, Rules, assess_points, assess_ready
 from wearline.kinds.fouling.historian import ANCHOR, aligned, samples_by_unit
-from wearline.kinds.fouling.measures import days_in
 from wearline.kinds.fouling.plant import READY, Plant, lacking_keys, with_one_meter
 from wearline.kinds.fouling.screening import with_steam
 from wearline.kinds.fouling.steady import FLAGS
 from wearline.kinds.fouling.tables import CLEANINGS, EXCHANGER_PERFORMANCE, EXCHANGERS, FOULING_PERIODS, INDICATOR
 from wearline.kinds.indicators import as_indicators
 from wearline.kinds.kind import Fleet
+from wearline.kinds.measures import days_in
 from wearline.tables import Table
 from wearline.tables.arrow import empty_frame
 from wearline.tables.inputs import RESTARTS

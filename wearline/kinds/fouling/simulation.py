@@ -9,8 +9,8 @@ import pandas as pd
 from wearline.arrays import Bools, Floats
 from wearline.errors import ConfigError
 from wearline.kinds.fouling.config import Design
-from wearline.kinds.fouling.measures import YEAR_DAYS
 from wearline.kinds.fouling.thermal import FLOWS, TEMPERATURES, duty_per_kelvin
+from wearline.kinds.measures import DAYS_A_YEAR
 
 LIMIT = 3.5e-4  # m²K/W
 END = pd.Timestamp("2026-06-30")
@@ -40,7 +40,7 @@ def simulate_exchangers(
     time = np.arange(0, days, every_minutes / 1440)
     start = END - pd.Timedelta(days=days)
     stamps = (start + pd.to_timedelta(time, "D")).round("s")
-    season = -np.cos(2 * np.pi * (start.day_of_year + time - 25) / YEAR_DAYS)
+    season = -np.cos(2 * np.pi * (start.day_of_year + time - 25) / DAYS_A_YEAR)
     readings, truth, events, designs = [], [], [], []
     for number in range(units):
         rng, unit = np.random.default_rng([seed, number]), f"E-{101 + number}"

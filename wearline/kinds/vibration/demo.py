@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wearline.arrays import Floats
+from wearline.kinds.demo_files import write_simulated
 from wearline.kinds.kind import Demo
 from wearline.kinds.vibration.bearings import Bearing
 from wearline.kinds.vibration.quantities import GRAVITY_MM_S2
@@ -65,10 +66,8 @@ def simulate_pumps(days: int = 1600, seed: int = 0) -> dict[str, pd.DataFrame]:
 def write_pumps(landing: Path) -> None:
     from scipy.io import wavfile
 
-    tables, rng = simulate_pumps(), np.random.default_rng(1)
-    for name, table in tables.items():
-        (landing / name).mkdir(parents=True, exist_ok=True)
-        table.to_csv(landing / name / f"simulated_{name}.csv", index=False)
+    write_simulated(landing, simulate_pumps())
+    rng = np.random.default_rng(1)
     for unit in (FAULTY_PUMP, *SOUND_PUMPS):
         folder = landing / "waveforms" / unit / WAVEFORM_POINT
         folder.mkdir(parents=True, exist_ok=True)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from wearline.arrays import Floats, as_category
 from wearline.inputs import EVENTS_INPUT, Input, Rule, units_input
+from wearline.kinds.rules import above_zero
 from wearline.kinds.vibration.config import VibrationConfig
 from wearline.kinds.vibration.quantities import UNITS, known_unit
 from wearline.kinds.vibration.tables import READINGS, UNIT_COLUMNS, WAVEFORMS
@@ -84,7 +85,7 @@ _UNIT_RULES = (
     Rule(
         "speed_rpm is 0; give the speed at which the unit runs", lambda rows, _: rows["speed_rpm"] == 0, ("speed_rpm",)
     ),
-    Rule("limit is not above 0", lambda rows, _: rows["limit"] <= 0, ("limit",)),
+    *above_zero("limit"),
 )
 
 INPUTS = (

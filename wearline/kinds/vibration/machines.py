@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wearline.arrays import Floats, as_category
+from wearline.kinds.optional_columns import own_settings
 from wearline.kinds.vibration.bearings import Bearing
 from wearline.kinds.vibration.config import VibrationConfig
 
@@ -15,17 +16,16 @@ GEOMETRY = tuple(Bearing.model_fields)
 class Machines:
     def __init__(self, units: pd.DataFrame, config: VibrationConfig) -> None:
         self.units, self.config = units, config
-        records = units.filter(["unit", "speed_rpm", *GEOMETRY]).to_dict("records")
-        self._records = {str(row["unit"]): {str(k): v for k, v in row.items() if pd.notna(v)} for row in records}
+        self._own = own_settings(units, ("speed_rpm", *GEOMETRY))
         self._bearings: dict[tuple[Any, ...], Bearing] = {}
 
     def speed(self, unit: str) -> float | None:
-        return self._records.get(unit, {}).get("speed_rpm") or self.config.speed_rpm
+        return self._own.get(unit, {}).get("speed_rpm") or self.config.speed_rpm
 
     def bearing(self, unit: str, point: str) -> Bearing | None:
         if (own := self.config.points.get(point)) and own.bearing:
             return own.bearing
-        geometry = {name: value for name, value in self._records.get(unit, {}).items() if name in GEOMETRY}
+        geometry = {name: value for name, value in self._own.get(unit, {}).items() if name in GEOMETRY}
         if "balls" not in geometry:
             return self.config.bearing
         if (key := tuple(geometry.items())) not in self._bearings:

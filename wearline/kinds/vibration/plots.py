@@ -9,8 +9,9 @@ import pandas as pd
 
 from wearline.anomaly import anomaly_plot
 from wearline.arrays import Floats
-from wearline.clock import describe_time, to_timestamps
+from wearline.clock import describe_time
 from wearline.kinds.kind import Fleet
+from wearline.kinds.plotting import on_time_axis
 from wearline.kinds.vibration.inputs import unit_factors
 from wearline.kinds.vibration.machines import Machines, zone_boundaries
 from wearline.kinds.vibration.quantities import BEARING_LINES, VELOCITY_BAND_HZ
@@ -50,8 +51,7 @@ def _trend_plot(fleet: Fleet) -> Plot | None:
     zones = zone_boundaries(fleet["units"], config, shown["unit"]) / config.factor("velocity_rms")
     events = fleet["events"][fleet["events"]["event"].isin(RESTARTS)]
 
-    def clock(times: "pd.Series[float]") -> Any:
-        return to_timestamps(times.to_numpy(float)) if fleet.dated else times.to_numpy()
+    clock = partial(on_time_axis, dated=fleet.dated)
 
     def draw(figure: "Figure") -> None:
         panels = figure.subplots(len(shown), 1, sharex=True, squeeze=False)[:, 0]

@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from wearline.kinds.measures import MM_AN_INCH
 from wearline.tables import Column
 
 GRAVITY_MM_S2 = 9806.65
@@ -14,7 +15,7 @@ ValueUnit = Literal["mm/s", "in/s", "g", "m/s2"]
 # Each unit as a multiple of the one in which its quantity is kept.
 UNITS: dict[str, tuple[str, float]] = {
     "mm/s": ("mm/s", 1.0),
-    "in/s": ("mm/s", 25.4),
+    "in/s": ("mm/s", MM_AN_INCH),
     "g": ("g", 1.0),
     "m/s2": ("g", 1000 / GRAVITY_MM_S2),
 }

@@ -5,10 +5,11 @@ from numpy.typing import ArrayLike
 
 from wearline.arrays import Floats
 from wearline.errors import ConfigError
+from wearline.kinds.measures import DAYS_A_YEAR, SECONDS_A_DAY
 
 REFERENCE_C = 20.0
 FARADAY_C_PER_MOL = 96_485.332
-SECONDS_A_YEAR = 365.25 * 86_400
+SECONDS_A_YEAR = DAYS_A_YEAR * SECONDS_A_DAY
 IRON_RESISTIVITY_OHM_M = 9.71e-8
 
 

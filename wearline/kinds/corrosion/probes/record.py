@@ -12,7 +12,7 @@ from wearline.kinds.corrosion.probes import conversion, faults, filters
 from wearline.kinds.corrosion.probes.settings import Probe
 from wearline.kinds.corrosion.probes.tables import FLAG_CODES, FLAGS
 from wearline.kinds.corrosion.probes.temperature import HANDBOOK_ALPHA, HANDBOOK_ERROR, fit_alpha
-from wearline.kinds.corrosion.timescale import DAYS_A_YEAR
+from wearline.kinds.measures import DAYS_A_YEAR
 
 MEASUREMENTS = ("resistance_ohm", "mass_g", "thickness_mm")
 LOGGED_READINGS_A_DAY = 4  # sparser readings are too precious to drop on one test; the engine judges those

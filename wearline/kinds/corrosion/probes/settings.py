@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from wearline.kinds.corrosion.config import CorrosionConfig
+from wearline.kinds.optional_columns import own_settings
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,7 @@ class Probes:
 
     def __init__(self, units: pd.DataFrame, config: CorrosionConfig) -> None:
         self._shared: dict[str, Any] = {each.name: getattr(config, each.name, None) for each in fields(Probe)}
-        rows = units.filter(list(self._shared)).to_dict("records")
-        self._own = {
-            str(unit): {str(name): value for name, value in row.items() if pd.notna(value)}
-            for unit, row in zip(units["unit"], rows or [{}] * len(units), strict=True)
-        }
+        self._own = own_settings(units, self._shared)
 
     def __getitem__(self, unit: str) -> Probe:
         own = self._own.get(unit, {})

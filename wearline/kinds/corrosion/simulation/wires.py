@@ -5,7 +5,7 @@ import pandas as pd
 
 from wearline.kinds.corrosion.inputs import OVERLOAD_OHM
 from wearline.kinds.corrosion.probes.conversion import IRON_RESISTIVITY_OHM_M, REFERENCE_C
-from wearline.kinds.corrosion.timescale import DAYS_A_YEAR
+from wearline.kinds.measures import DAYS_A_YEAR
 
 ALPHA_PER_K = 0.0058
 RUNAWAY_DAYS = 3.0

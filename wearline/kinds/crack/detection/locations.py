@@ -8,7 +8,7 @@ from scipy.special import log_ndtr, softmax
 
 from wearline.errors import ConfigError, InputError
 from wearline.kinds.crack.config import WeakestLink, settings_from
-from wearline.kinds.crack.inputs import numbers, texts
+from wearline.kinds.optional_columns import numbers, texts
 
 
 def defect_locations(elements: pd.DataFrame, law: WeakestLink | dict[str, Any] | None = None) -> pd.DataFrame:

@@ -20,8 +20,8 @@ from wearline.kinds.crack.detection.noise import (
     signal_for_pod,
 )
 from wearline.kinds.crack.detection.sensitivity import Responses, responses_of
-from wearline.kinds.crack.inputs import texts
 from wearline.kinds.crack.sampling import weighted_quantiles
+from wearline.kinds.optional_columns import texts
 
 CAUTIOUS, TARGET = 0.05, 0.9
 NEGLIGIBLE_OUTSIDE = 0.001

@@ -9,7 +9,8 @@ from wearline.arrays import Bools, Floats
 from wearline.errors import ConfigError, InputError
 from wearline.fracture import latin_hypercube, quantiles_of
 from wearline.kinds.crack.config import Sensor
-from wearline.kinds.crack.inputs import SENSITIVITY, numbers, texts
+from wearline.kinds.crack.inputs import SENSITIVITY
+from wearline.kinds.optional_columns import numbers, texts
 
 DRAWS, LEAST_DRAWS, MOST_INSTALLATIONS = 1000, 16, 200_000
 

@@ -24,8 +24,8 @@ from wearline.kinds.crack.fitness.belief import (
 )
 from wearline.kinds.crack.fitness.particles import Detector, Particles
 from wearline.kinds.crack.growth.loads import STEADY, LoadHistory
-from wearline.kinds.crack.inputs import texts
 from wearline.kinds.crack.sampling import weighted_quantiles
+from wearline.kinds.optional_columns import texts
 
 Check = tuple[float, str, bool]  # the time, the sensor, and whether it found a crack
 OPPORTUNITIES, MOST_OPPORTUNITIES, MOST_CHECKS, CLEARING_READINGS, SIZE_BINS = 20, 1000, 40, 3, 24

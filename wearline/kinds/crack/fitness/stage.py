@@ -11,9 +11,9 @@ from wearline.kinds.crack.fitness.assessment import Assessor, Case, Fitness, lac
 from wearline.kinds.crack.fitness.tables import FITNESS
 from wearline.kinds.crack.growth.candidates import SIZE
 from wearline.kinds.crack.growth.loads import STEADY
-from wearline.kinds.crack.inputs import numbers, texts
 from wearline.kinds.crack.records import cycles_per_time, load_histories, service_of
 from wearline.kinds.kind import Fleet
+from wearline.kinds.optional_columns import numbers, texts
 from wearline.tables.inputs import ENDINGS
 
 RENEWALS = ("repair", "replacement")  # a cleaning removes no crack

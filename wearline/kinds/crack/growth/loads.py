@@ -12,7 +12,7 @@ from wearline.arrays import Floats
 from wearline.errors import ConfigError, InputError
 from wearline.fracture import Distribution, Spectrum, latin_hypercube, median_of, quantiles_of
 from wearline.kinds.crack.config import USUAL_EXPONENT, CrackConfig
-from wearline.kinds.crack.inputs import numbers, texts
+from wearline.kinds.optional_columns import numbers, texts
 
 DRAWS = 4000
 

@@ -17,9 +17,9 @@ from wearline.kinds.crack.growth.candidates import SIGNAL, SIZE, FailureForecast
 from wearline.kinds.crack.growth.ffm import FITS
 from wearline.kinds.crack.growth.loads import LoadHistory, disturbances
 from wearline.kinds.crack.growth.stalls import stalls_in
-from wearline.kinds.crack.inputs import texts
 from wearline.kinds.crack.records import cycles_per_time, load_histories, measured_sizes, service_of, with_every_unit
 from wearline.kinds.kind import Fleet, standard_problem
+from wearline.kinds.optional_columns import texts
 
 NEEDS = ("indicators", "readings", "checks", "loads", "events", "units")
 
