@@ -6,6 +6,7 @@ import pytest
 from wearline.kinds.corrosion import simulate_wire
 
 
+@pytest.mark.slow
 def test_probes_run_from_files_to_structures_flags_and_alerts(lake):
     lake.configure('[fleets.hull]\nkind = "corrosion"\nshape = "wire"\ninitial_size_um = 250\nlimit = "20%"\n')
     readings = pd.concat(

@@ -4,7 +4,10 @@ import pytest
 
 from wearline import ConfigError
 from wearline.api import fleet_of
+from wearline.errors import InputError
+from wearline.inputs.doubts import doubts_about
 from wearline.kinds.corrosion import faraday_rate, simulate_wire
+from wearline.kinds.corrosion.inputs import READINGS_INPUT
 from wearline.kinds.corrosion.simulation.wires import ALPHA_PER_K
 
 STRIP = {"shape": "strip", "initial_size_um": 500, "alpha_per_k": 0}
@@ -216,3 +219,22 @@ def test_a_unit_that_cannot_be_converted_says_why_and_stops_no_other(wires):
 def test_settings_that_cannot_work_are_named(wires, keys, message):
     with pytest.raises(ConfigError, match=message):
         wires(simulate_wire(days=3), **keys)["indicators"]
+
+
+@pytest.mark.parametrize(("last", "flag"), [(9.9e37, "open_circuit"), (None, "stuck_sensor")])
+def test_a_frozen_logger_is_a_stuck_sensor_and_an_open_circuit_is_not(wires, last, flag):
+    readings = simulate_wire(days=20)
+    readings.loc[len(readings) - 30 :, "resistance_ohm"] = last or readings["resistance_ohm"].iloc[-30]
+    fleet = wires(readings)
+    assert flags(fleet) & {"open_circuit", "stuck_sensor"} == {flag}
+    assert ("stuck_sensor" in fleet["rul_forecasts"]["reason"].item()) == (last is None)
+    doubts = doubts_about(fleet["readings"], READINGS_INPUT, fleet["events"], None)
+    assert "no_stuck_sensor" not in set(doubts["check"])
+
+
+@pytest.mark.parametrize(
+    ("header", "remedy"), [("Wall thickness (in)", "Rename it thickness_in"), ("Resistance (mΩ)", "Convert it to Ω")]
+)
+def test_a_header_in_another_unit_is_an_error(wires, header, remedy):
+    with pytest.raises(InputError, match=remedy):
+        wires(pd.DataFrame({"unit": "a", "time": [0, 1], header: [0.5, 0.49]}))

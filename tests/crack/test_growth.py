@@ -4,7 +4,7 @@ import pytest
 
 import wearline
 from wearline.api import fleet_of
-from wearline.errors import ConfigError
+from wearline.errors import ConfigError, InputError
 from wearline.fracture import Distribution, Geometry, Growth, ParisLaw
 from wearline.kinds import crack
 from wearline.kinds.in_memory import RefusedRowsWarning
@@ -199,3 +199,21 @@ def test_a_size_and_a_signal_at_one_cycle_are_both_kept_and_life_counts_from_the
     assert fleet["indicators"].query("time == 0")["indicator"].tolist() == ["signal_rise", "size_mm"]
     row = fleet["rul_forecasts"].iloc[0]
     assert (row["time"], row["rul_p50"]) == (8e4, pytest.approx(9.07e5 - 8e4, rel=0.04))
+
+
+def test_a_life_that_rests_on_the_default_geometry_says_so(specimen, specimen_size):
+    time = np.arange(0, 5e5, 5e4)
+    sizes = pd.DataFrame({"unit": "a", "time": time, "size_mm": specimen_size(time / 8.941e5)})
+    assumed, stated = (
+        wearline.forecast(sizes, kind="crack", limit=39.3, **keys).iloc[0]
+        for keys in ({}, {"geometry": specimen["geometry"]})
+    )
+    assert assumed["status"] == stated["status"] == "ok"
+    assert "set geometry" in assumed["reason"]
+    assert "set geometry" not in str(stated["reason"])
+
+
+def test_sizes_headed_as_inches_are_not_taken_for_millimetres():
+    sizes = pd.DataFrame({"unit": "a", "time": [0, 1], "size_mm (in)": [0.1, 0.2]})
+    with pytest.raises(InputError, match="Convert it to mm"):
+        fleet_of(sizes, kind="crack")

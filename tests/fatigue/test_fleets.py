@@ -31,6 +31,7 @@ def test_the_demo_fleets_hold_their_true_lives(simulate, keys):
     assert all(rendered(plot).startswith(b"\x89PNG") for plot in plots)
 
 
+@pytest.mark.slow
 def test_in_a_lake_a_new_file_costs_only_its_own_counting(lake, monkeypatch):
     counted, close_cycles = [], history_reader.close_cycles
     monkeypatch.setattr(

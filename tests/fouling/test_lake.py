@@ -18,6 +18,7 @@ cleaning_cost = 5000
 """
 
 
+@pytest.mark.slow
 def test_a_long_shutdown_does_not_block_a_fleet_and_faulty_points_are_named(lake, exchanger):
     rows = exchanger(2e-6 * np.arange(400) / 4, every="6h")
     rows.loc[100:259, ["hot_flow_kg_s", "cold_flow_kg_s", "hot_in_c", "hot_out_c", "cold_out_c"]] = [0, 0, 20, 20, 21]

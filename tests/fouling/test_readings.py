@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 import wearline
+from wearline.errors import InputError
+from wearline.kinds.fouling.config import FoulingConfig
+from wearline.kinds.fouling.inputs import READINGS_INPUT
 from wearline.kinds.fouling.thermal import saturation_c
 
 TEMPERATURES = ["hot_in_c", "hot_out_c", "cold_in_c", "cold_out_c"]
@@ -172,3 +175,23 @@ def test_a_unit_without_its_area_gets_a_reason_and_a_fleet_without_any_an_error(
 def test_wrong_settings_are_named(fouling, exchanger, keys, message):
     with pytest.raises(wearline.ConfigError, match=message):
         fouling(exchanger(TRUE), **keys)
+
+
+@pytest.mark.parametrize(
+    ("column", "header", "keys"),
+    [
+        ("hot_in_c", "Hot in (°F)", {"temperature_unit": "F"}),
+        ("hot_in_c", "hot_in_k", {"temperature_unit": "K"}),
+        ("cold_flow_kg_s", "Cold flow [t/h]", {"flow_unit": "t/h"}),
+    ],
+)
+def test_a_unit_in_a_header_must_be_the_configured_one(column, header, keys):
+    check = READINGS_INPUT.check_headers
+    check({column: header}, FoulingConfig(**keys))
+    with pytest.raises(InputError, match=f"Set {next(iter(keys))}"):
+        check({column: header}, FoulingConfig())
+
+
+def test_fahrenheit_is_never_read_as_celsius(fouling, exchanger):
+    with pytest.raises(InputError, match="temperature_unit"):
+        fouling(exchanger(TRUE).rename(columns={"cold_in_c": "Cold in (deg F)"}))

@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 from wearline import ConfigError
+from wearline.errors import InputError
 from wearline.kinds.vibration import rank_indicators
 
 GEOMETRY = {"balls": 9, "ball_diameter": 7.94, "pitch_diameter": 39.04}
@@ -184,3 +185,10 @@ def test_ranking_scores():
 def test_bad_settings_are_explained(vibration, settings, message):
     with pytest.raises(ConfigError, match=message):
         vibration(route([1.0]), **settings)["indicators"]
+
+
+def test_a_unit_in_the_header_must_be_the_fleets(vibration):
+    readings = route([0.1, 0.2]).rename(columns={"value": "Velocity (in/s rms)"})
+    assert vibration(readings, value_unit="in/s")["vibration_features"]["velocity_rms"].tolist() == approx([2.54, 5.08])
+    with pytest.raises(InputError, match="would be read in mm/s"):
+        vibration(readings)

@@ -140,6 +140,7 @@ def test_the_demo_finds_its_bearing_fault(vibration, tmp_path):
     assert all(rendered(plot).startswith(b"\x89PNG") for plot in plots[:2])
 
 
+@pytest.mark.slow
 def test_the_lake_computes_a_files_features_once(lake, monkeypatch):
     lake.configure(
         '[fleets.pumps]\nkind = "vibration"\nvalue_unit = "mm/s"\nlimit = 7.1\nmachine_class = "II"\n'

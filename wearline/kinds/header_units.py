@@ -2,10 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from wearline.errors import InputError
+from wearline.inputs import Input
 from wearline.tables import Table
 
 # Brackets hold labels too, as in `Thickness (C)`, so only another unit of the same quantity is a contradiction.
@@ -50,14 +53,14 @@ def require_unit(header: str, wanted: str, remedy: str, implied: str = "") -> No
         raise InputError(f"the column {header.strip()!r} would be read in {wanted}. {remedy}")
 
 
-def in_declared_units(table: Table) -> Callable[[Mapping[str, str], Any], None]:
-    """An `Input.check_headers` for a table whose columns are read in the units that they declare."""
+def _require_declared(table: Table, headers: Mapping[str, str], config: Any) -> None:
+    for column in (column for column in table.columns if column.name in headers):
+        header, stem = headers[column.name], column.name.rpartition("_")[0]
+        twins = (each for each in table.columns if stem and each.name.rpartition("_")[0] == stem)
+        twin = next((each.name for each in twins if _plain(each.unit) == stated_unit(header)), None)
+        require_unit(header, column.unit, f"Rename it {twin}." if twin else f"Convert it to {column.unit}.")
 
-    def check(headers: Mapping[str, str], config: Any) -> None:
-        for column in (column for column in table.columns if column.name in headers):
-            header, stem = headers[column.name], column.name.rpartition("_")[0]
-            twins = (each for each in table.columns if stem and each.name.rpartition("_")[0] == stem)
-            twin = next((each.name for each in twins if _plain(each.unit) == stated_unit(header)), None)
-            require_unit(header, column.unit, f"Head it {twin}." if twin else f"Convert it to {column.unit}.")
 
-    return check
+def in_declared_units(*inputs: Input) -> tuple[Input, ...]:
+    """The inputs, each refusing a file whose header contradicts the unit that its column declares."""
+    return tuple(replace(each, check_headers=partial(_require_declared, each.table)) for each in inputs)

@@ -83,7 +83,7 @@ LIFE_DISTRIBUTIONS = Table(
 POPULATION_FITS = Table(
     "population_fits",
     "One row for each indicator, group and method: how path parameters vary over the fleet, and the lives that follow. "
-    "Of more than 1,000 paths, a seeded sample.",
+    "Of more than 1,000 paths, a seeded sample. A method whose fit breaks down numerically has no row.",
     (
         INDICATOR,
         _GROUP,

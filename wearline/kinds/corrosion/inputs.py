@@ -8,6 +8,7 @@ import pandas as pd
 
 from wearline.inputs import EVENTS_INPUT, Input, units_input
 from wearline.kinds.corrosion.config import LARGEST_ALPHA
+from wearline.kinds.header_units import in_declared_units
 from wearline.kinds.measures import CELSIUS, MM_AN_INCH
 from wearline.kinds.optional_columns import texts
 from wearline.kinds.rules import above_zero
@@ -133,8 +134,8 @@ READINGS_INPUT = Input(
     rules=above_zero("resistance_ohm", "reference_ohm", "mass_g", "thickness_mm"),
     primary=True,
     prepare=_prepare_readings,
-    # A wire's resistance does leap as it breaks, and steps have a flag of their own.
-    skipped_doubts=("no_change_of_unit",),
+    # A wire's resistance leaps as it breaks, and then stays. `probe_flags` tells that from a step or a stuck sensor.
+    skipped_doubts=("no_change_of_unit", "no_stuck_sensor"),
 )
 ENVIRONMENT_INPUT = Input(
     Table(
@@ -222,4 +223,6 @@ VISUAL_INSPECTIONS_INPUT = Input(
     snapshot=True,
     prepare=lambda rows, config: _blank_where_absent(rows, "part"),
 )
-INPUTS = (READINGS_INPUT, ENVIRONMENT_INPUT, CORROSION_EVENTS_INPUT, PROBES_INPUT, VISUAL_INSPECTIONS_INPUT)
+INPUTS = in_declared_units(
+    READINGS_INPUT, ENVIRONMENT_INPUT, CORROSION_EVENTS_INPUT, PROBES_INPUT, VISUAL_INSPECTIONS_INPUT
+)

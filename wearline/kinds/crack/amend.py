@@ -8,7 +8,7 @@ import pandas as pd
 
 from wearline.clock import describe_time
 from wearline.engine.forecasts import LEVELS, Forecasts, probability_within, quantile_at
-from wearline.fracture import quantiles_of
+from wearline.fracture import Geometry, quantiles_of
 from wearline.kinds.crack.growth.candidates import SIGNAL, SIZE
 from wearline.kinds.crack.growth.loads import STEADY, LoadHistory, widened
 from wearline.kinds.crack.growth.problem import CrackProblem, convert_times
@@ -23,16 +23,16 @@ RECENT_SHARE = 0.3  # of a life: the stretch whose load the fits have in effect 
 FFM_STATUS = {"too_few_rates": "too_few_readings", "no_growth": "no_trend", "not_accelerating": "no_trend"}
 FITNESS_STATUS = {"depleted": "error", "not_assessed": "too_few_readings"}
 CHECKED_STATUS = {True: "ok", False: "too_few_readings"}
+UNIT_FACTOR = "this takes Y = 1: unless that is true of the part, set geometry, or the life may be twice too long"
 
 
 def amend(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
-    if not len(forecasts.table):  # a design study has no units yet; empty text would not map to numbers
-        return replace(forecasts, table=forecasts.table.astype({"status": object}))
     problem = cast(CrackProblem, fleet.problem)
     forecasts = _with_ffm_statuses(forecasts, fleet["ffm_forecasts"])
     forecasts = _in_real_time(fleet, problem, _with_stalls(forecasts, problem))
     forecasts = _with_paris(forecasts, fleet["paris_forecasts"], fleet.config.horizon)
-    return _with_fitness(fleet, _from_last_record(forecasts, service_of(fleet)["last"]))
+    forecasts = _with_fitness(fleet, _from_last_record(forecasts, service_of(fleet)["last"]))
+    return _with_geometry_caution(forecasts, fleet.config.geometry)
 
 
 def _aligned(forecasts: Forecasts, rows: pd.DataFrame) -> pd.DataFrame:
@@ -196,3 +196,13 @@ def _with_fitness(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
     table = pd.concat([table[kept], rows], ignore_index=True)
     forecasts = replace(forecasts, table=table, quantiles=np.concatenate([forecasts.quantiles[kept], lives]))
     return _reaching(forecasts, table["indicator"] == "checks", fleet.config.horizon)
+
+
+def _with_geometry_caution(forecasts: Forecasts, geometry: Geometry) -> Forecasts:
+    """In most parts Y rises with the crack, so the default of 1 errs on the unsafe side."""
+    if geometry.type != "constant" or geometry.y != 1:
+        return forecasts
+    table = forecasts.table
+    grown = (table["indicator"] != SIGNAL) & table["limit"].notna() & table["status"].isin(OPEN)
+    grown &= ~np.isnan(forecasts.quantiles[:, 0])
+    return forecasts.amended(grown, reason=(texts(table, "reason")[grown] + "; " + UNIT_FACTOR).str.removeprefix("; "))

@@ -8,6 +8,7 @@ import pandas as pd
 from wearline.inputs import EVENTS_INPUT, Input, Rule
 from wearline.inputs.declaration import units_input
 from wearline.kinds.crack.config import CrackConfig
+from wearline.kinds.header_units import in_declared_units
 from wearline.kinds.optional_columns import numbers, texts
 from wearline.kinds.rules import above_zero
 from wearline.readers.layout import plain_name
@@ -172,7 +173,7 @@ _LIMIT_OUTSIDE = Rule(
     ("limit",),
 )
 
-INPUTS = (
+INPUTS = in_declared_units(
     Input(
         READINGS,
         forms=(("size_mm",), ("signal",)),

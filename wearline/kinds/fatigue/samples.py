@@ -1,7 +1,5 @@
 """The form of a file of load samples, which `readings` and `load_histories` both take."""
 
-import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,6 +9,7 @@ import pandas as pd
 from wearline.errors import InputError
 from wearline.inputs import Input, Rule
 from wearline.kinds.fatigue.config import LOAD_UNITS
+from wearline.kinds.header_units import stated_unit
 from wearline.tables import Column
 from wearline.tables.declaration import POINT, TIME, UNIT
 from wearline.tables.inputs import READINGS, VALUE
@@ -32,8 +31,6 @@ _UNIT_SPELLINGS = {
     "με": "microstrain",
     "ue": "microstrain",
     "%": "percent",
-    "inch": "in",
-    "n/mm2": "mpa",
 }
 _LOADS = ("strain", "pressure", "travel")
 
@@ -55,8 +52,7 @@ def _as_value(rows: pd.DataFrame, config: Any) -> pd.DataFrame:
 def check_units(headers: Mapping[str, str], config: Any) -> None:
     """A unit in brackets after a column's name must be the one in which the column is read."""
     for name, header in headers.items():
-        bracket = re.search(r"[(\[]\s*(.*?)\s*[)\]]\s*$", unicodedata.normalize("NFKC", header).casefold())
-        stated = _UNIT_SPELLINGS.get(bracket[1], bracket[1]) if bracket else ""
+        stated = _UNIT_SPELLINGS.get(stated_unit(header), stated_unit(header))
         if not any(stated in units for units in LOAD_UNITS.values()):
             continue
         if name in ("value", "load_range", "load_mean", *_LOADS):

@@ -1,19 +1,24 @@
 """What a fouling fleet reads."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, get_args
 
 import pandas as pd
 
 from wearline.inputs import EVENTS_INPUT, Input, Rule, units_input
-from wearline.kinds.fouling.config import Arrangement, Design
+from wearline.kinds.fouling.config import Arrangement, Design, FoulingConfig
 from wearline.kinds.fouling.plant import TAG_COLUMNS, Plant
 from wearline.kinds.fouling.screening import SHUTDOWN, UNMAPPED, prepare_readings
 from wearline.kinds.fouling.thermal import COLD_FLOW, COLD_IN, COLD_OUT, HOT_FLOW, HOT_IN, STEAM_PRESSURE, TEMPERATURES
+from wearline.kinds.header_units import in_declared_units, require_unit
 from wearline.kinds.rules import above_zero
+from wearline.readers.layout import plain_name
 from wearline.tables import Column, Table
 from wearline.tables.declaration import TIME, UNIT
 from wearline.tables.inputs import VALUE
+
+_UNIT_ENDINGS = {"_f": "f", "_k": "k", "_kg_h": "kg/h", "_t_h": "t/h", "_lb_h": "lb/h", "_m3_h": "m3/h", "_gpm": "gpm"}
 
 
 def _temperature(side: str, end: str, *more: str) -> Column:
@@ -64,6 +69,22 @@ def _named_by_prepare(reason: str) -> Rule:
     return Rule(reason, lambda rows, _: rows["problem"] == reason, needs=("problem",), expected=True)
 
 
+def _check_units(headers: Mapping[str, str], config: FoulingConfig) -> None:
+    """A header's unit, in brackets or as in `hot_in_f`, must be the one that the configuration gives."""
+    keys = dict.fromkeys(TEMPERATURES, "temperature_unit") | {
+        HOT_FLOW: "hot_flow_unit" if config.hot_flow_unit else "flow_unit",
+        COLD_FLOW: "cold_flow_unit" if config.cold_flow_unit else "flow_unit",
+        STEAM_PRESSURE: "pressure_unit",
+    }
+    if "tag" not in headers:
+        keys["value"] = "resistance_unit"
+    for name, key in keys.items():
+        if header := headers.get(name):
+            ending = "" if name in config.columns else plain_name(header)
+            implied = next((unit for end, unit in _UNIT_ENDINGS.items() if ending.endswith(end)), "")
+            require_unit(header, getattr(config, key), f"Set {key} to the file's unit.", implied)
+
+
 READINGS_INPUT = Input(
     READINGS,
     forms=(
@@ -77,6 +98,7 @@ READINGS_INPUT = Input(
     prepare=prepare_readings,
     settings=lambda context: Plant(context.config, context.units),
     derived=("unit",),
+    check_headers=_check_units,
     wide_column=lambda config: "tag",
 )
 
@@ -120,4 +142,4 @@ UNITS_INPUT = replace(
     prepare=_spell_arrangements,
     rules=above_zero(*_POSITIVE, "min_cleanliness", "limit"),
 )
-INPUTS = (READINGS_INPUT, EVENTS_INPUT, UNITS_INPUT)
+INPUTS = (READINGS_INPUT, EVENTS_INPUT, *in_declared_units(UNITS_INPUT))

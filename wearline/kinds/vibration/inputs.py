@@ -1,6 +1,6 @@
 """What a vibration fleet reads, and the rows that it refuses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from wearline.arrays import Floats, as_category
 from wearline.inputs import EVENTS_INPUT, Input, Rule, units_input
+from wearline.kinds.header_units import require_unit
 from wearline.kinds.rules import above_zero
 from wearline.kinds.vibration.config import VibrationConfig
 from wearline.kinds.vibration.quantities import UNITS, known_unit
@@ -47,6 +48,11 @@ def unit_factors(rows: pd.DataFrame, config: VibrationConfig) -> Floats:
         return UNITS[unit][1] / UNITS[config.value_unit][1] * (UNITS[unit][0] == UNITS[config.value_unit][0])
 
     return _by_word(rows["value_unit"], factor, 1.0)
+
+
+def _check_unit(headers: Mapping[str, str], config: VibrationConfig) -> None:
+    if "value" in headers and "value_unit" not in headers:
+        require_unit(headers["value"], config.value_unit, "Set value_unit to match, or add a column of that name.")
 
 
 def _has_part_of_a_bearing(rows: pd.DataFrame, config: VibrationConfig) -> Any:
@@ -89,7 +95,7 @@ _UNIT_RULES = (
 )
 
 INPUTS = (
-    Input(READINGS, forms=(("value",),), rules=_READING_RULES, primary=True),
+    Input(READINGS, forms=(("value",),), rules=_READING_RULES, primary=True, check_headers=_check_unit),
     Input(WAVEFORMS, rules=(_AT_REST,), primary=True, reader=WaveformReader()),
     EVENTS_INPUT,
     replace(units_input(*UNIT_COLUMNS), rules=_UNIT_RULES),

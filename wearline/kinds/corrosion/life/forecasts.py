@@ -23,7 +23,7 @@ PROBLEM_NEEDS = ("indicators", "events", "units", "probe_calibrations")
 AMEND_NEEDS = ("power_law_fits", "probe_flags")
 SERIOUS_FLAGS = (
     "unconfirmed_open", "logger_restart_step", "possible_replacement", "sustained_fall", "alpha_assumed",
-    "alpha_mismatch",
+    "alpha_mismatch", "stuck_sensor",
 )  # fmt: skip
 NOTABLE_SHARE = 0.05
 TEXT = {"unit": "str", "point": "str"}

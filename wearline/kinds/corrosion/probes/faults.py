@@ -1,10 +1,11 @@
-"""Open circuits, steps and falls in one probe's record."""
+"""Open circuits, stuck readings, steps and falls in one probe's record."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from wearline.arrays import Bools, Floats, Ints
+from wearline.inputs.doubts import STUCK_OVER_USUAL, STUCK_READINGS
 
 ALWAYS_OPEN_OHM = 1e6
 RUNAWAY_RATIO = 1.5
@@ -28,6 +29,16 @@ def breaking_row(time: Floats, resistance: Floats, is_open: Bools, day: float) -
         return row
     has_run_away = closed[-1] >= RUNAWAY_RATIO * np.median(closed[:5])
     return row if has_run_away or time[row] - time[row - 1] >= 0.9 * day else None
+
+
+def stuck_from(changes: Floats) -> int | None:
+    """The row from which readings with these changes stay at one value, for far longer than their gauge explains."""
+    if changes[1 - STUCK_READINGS :].any():
+        return None
+    moved = np.flatnonzero(changes) + 1
+    if len(moved) < 2 or len(changes) + 1 - moved[-1] < STUCK_OVER_USUAL * moved[-1] / len(moved):
+        return None
+    return int(moved[-1])
 
 
 @dataclass(frozen=True)

@@ -68,6 +68,8 @@ class Record:
         if not (rows := np.flatnonzero(self.code < 0)).size:
             return
         changes = np.abs(np.diff(raw[rows]))
+        if (stuck := faults.stuck_from(changes)) is not None:
+            self._flag("stuck_sensor", self.time[rows[stuck:]], FLAGS["stuck_sensor"])
         resolution = float(changes[changes > 0].min(initial=np.inf)) if (changes == 0).any() else 0.0
         resolution = resolution if np.isfinite(resolution) else 0.0
         is_logged = self.interval * LOGGED_READINGS_A_DAY <= self.day * 1.001 and len(rows) >= filters.HAMPEL_READINGS

@@ -19,6 +19,7 @@ FLAGS = {
     "deposit, drift or a wrong `alpha_per_k`",
     "alpha_assumed": "",
     "alpha_mismatch": "",
+    "stuck_sensor": "readings that used to vary have stayed at one value, which hides any loss: check the logger",
 }
 FLAG_CODES = {name: code for code, name in enumerate(FLAGS)}
 FLAG = Column("flag", "text", "What is wrong.", allowed=tuple(FLAGS))
