@@ -7,6 +7,7 @@ from benchmarks import crack as benchmark
 from wearline.api import fleet_of
 from wearline.errors import ConfigError
 from wearline.kinds import crack
+from wearline.report.figures import rendered
 
 
 def checks(*rows):
@@ -130,3 +131,12 @@ def test_dates_and_a_units_own_load_scale_the_life(pipe):
     assert life(made | {"time": "2025-01-01"}, cycles_per_day=1000) == pytest.approx(cycles / 1000)
     with pytest.raises(ConfigError, match="cycles_per_day"):
         life(made | {"time": "2025-01-01"})
+
+
+def test_the_confidence_is_drawn_for_an_odd_number_of_dated_units(pipe):
+    units = pd.DataFrame({"unit": ["a", "b", "c"], "in_service": "2025-01-01"})
+    made = units[["unit"]].assign(time="2025-06-01", sensor="eddy", detected=False)
+    pipe["sensors"] = {"eddy": pipe["sensors"]["eddy"] | {"interval": 100}}
+    fleet = fleet_of(None, kind="crack", checks=made, units=units, cycles_per_day=1000, **pipe)
+    (plot,) = (each for each in fleet.kind.plots(fleet) if each.title.startswith("Confidence"))
+    assert rendered(plot).startswith(b"\x89PNG")

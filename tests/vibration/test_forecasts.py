@@ -167,3 +167,10 @@ def test_the_lake_computes_a_files_features_once(lake, monkeypatch):
         "ok",
         "too_few_readings",
     ]
+
+
+def test_a_plain_forecast_points_to_an_unconfirmed_repair(vibration):
+    rows = wearing("a", 0.015)
+    rows.loc[0, "value"] = 3.6
+    row = vibration(rows, limit=7)["rul_forecasts"].iloc[0]
+    assert (row["status"], row["reason"]) == ("ok", "`proposed_repairs` has a fall in this cycle to confirm")

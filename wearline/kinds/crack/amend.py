@@ -16,6 +16,7 @@ from wearline.kinds.crack.growth.stage import KEY, in_real_time
 from wearline.kinds.crack.records import service_of
 from wearline.kinds.kind import Fleet
 from wearline.kinds.optional_columns import texts
+from wearline.kinds.remarks import with_remark
 
 NEEDS = ("ffm_forecasts", "paris_forecasts", "fitness_for_service")
 OPEN = ("ok", "no_trend", "too_few_readings")
@@ -205,4 +206,4 @@ def _with_geometry_caution(forecasts: Forecasts, geometry: Geometry) -> Forecast
     table = forecasts.table
     grown = (table["indicator"] != SIGNAL) & table["limit"].notna() & table["status"].isin(OPEN)
     grown &= ~np.isnan(forecasts.quantiles[:, 0])
-    return forecasts.amended(grown, reason=(texts(table, "reason")[grown] + "; " + UNIT_FACTOR).str.removeprefix("; "))
+    return forecasts.amended(grown, reason=with_remark(table["reason"], grown, UNIT_FACTOR)[grown])

@@ -10,6 +10,7 @@ from wearline.clock import describe_time
 from wearline.engine.forecasts import Forecasts
 from wearline.engine.problem import Problem
 from wearline.kinds.kind import Fleet, standard_problem
+from wearline.kinds.remarks import with_remark
 from wearline.kinds.vibration.config import METERED
 from wearline.kinds.vibration.indicators import limits_of, meters_of
 from wearline.kinds.vibration.machines import GEOMETRY, of_unit
@@ -97,7 +98,7 @@ def _on_calendar(fleet: Fleet, table: pd.DataFrame, meters: Meters) -> pd.DataFr
 
 
 def _with_hints(fleet: Fleet, table: pd.DataFrame) -> pd.DataFrame:
-    """Where this kind knows more about why a unit has no plain forecast."""
+    """What this kind knows that may put a forecast in doubt, or explain why there is none."""
     proposals, features = fleet["proposed_repairs"], fleet["vibration_features"]
     waiting = proposals[~proposals["is_applied"].astype(bool)].drop_duplicates("unit", keep="last")
     paths = fleet.paths.table[fleet.paths.table["is_current"]]
@@ -107,10 +108,10 @@ def _with_hints(fleet: Fleet, table: pd.DataFrame) -> pd.DataFrame:
     unused = ~features["is_trended"].astype(bool) | features.filter(fleet.config.named_indicators).isna().all(axis=1)
     is_flagged = table["unit"].isin(features.loc[unused, "unit"].unique())
     hints: dict[str, Any] = {
-        "; `proposed_repairs` has a fall in this cycle to confirm": is_unconfirmed,
-        "; others are flagged or lack the indicator: see `vibration_features`": is_flagged
+        "`proposed_repairs` has a fall in this cycle to confirm": is_unconfirmed,
+        "others are flagged or lack the indicator: see `vibration_features`": is_flagged
         & (table["status"] == "too_few_readings"),
     }
     for hint, applies in hints.items():
-        table["reason"] = table["reason"].mask(applies, table["reason"] + hint)
+        table["reason"] = with_remark(table["reason"], applies, hint)
     return table

@@ -15,6 +15,7 @@ from wearline.kinds.corrosion.probes.settings import Probes
 from wearline.kinds.corrosion.probes.stage import INDICATOR
 from wearline.kinds.corrosion.timescale import UNKNOWN_TIME_UNIT, day_length, year_length
 from wearline.kinds.kind import Fleet, standard_problem
+from wearline.kinds.remarks import with_remark
 from wearline.laws import Law
 from wearline.laws.curves import Linear, Power
 
@@ -143,9 +144,9 @@ def _with_cautions(fleet: Fleet, forecasts: Forecasts, fits: pd.DataFrame, probe
         (is_ok & np.isnan(year), UNKNOWN_TIME_UNIT),
         (names.notna() & (table["status"] != "retired"), "see probe_flags for " + names),
     )
-    reason = table["reason"].astype("str")
+    reason = table["reason"]
     for which, text in cautions:
-        reason = reason.mask(which, (reason + "; ").fillna("") + text)
+        reason = with_remark(reason, which, text)
     return forecasts.amended(reason.notna(), reason=reason.dropna())
 
 
