@@ -27,6 +27,7 @@ def blocks(*levels):
 
 @settings(deadline=None, derandomize=True, max_examples=10, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.lists(st.floats(-400, 400), min_size=2, max_size=40), st.sampled_from([0, 60]))
+@pytest.mark.slow
 def test_damage_never_falls(fleet, history, threshold):
     keys = PLATE | {"paris": {"c": 1e-10, "m": 3, "units": "mm", "threshold": threshold}, "samples": 200}
     readings = pd.DataFrame({"unit": "a", "time": range(len(history)), "value": history})

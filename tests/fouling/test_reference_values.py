@@ -56,6 +56,7 @@ def test_the_prognosis_criterion_favours_the_true_model_but_never_stops_scatteri
     assert (true["prognosis_change"].dropna().abs() < 0.05).mean() < 0.2
 
 
+@pytest.mark.slow
 def test_more_readings_an_update_select_sooner():
     sparse = design_study(0.06, [5, 10], 8.0, duration=3.5, seed=3)["select_p50"]
     medians = [*sparse, dense().loc[0.06, "select_p50"]]

@@ -60,6 +60,7 @@ def test_a_repair_ends_the_close_watch_and_the_alerts(vibration):
     assert set(fleet.kind.alerts(fleet)) == {"vibration_level:b", "change_advisory:c"}
 
 
+@pytest.mark.slow
 def test_running_hours_are_the_clock_where_they_are_metered(vibration):
     hours = 5000 + np.where(DAYS < 150, 20 * DAYS, 3000 + 5 * (DAYS - 150))  # on duty, and then mostly on standby
     rows = wearing("a", 0, running_hours=hours).assign(value=lambda rows: rows["value"] + (hours - 5000) / 1000)
@@ -124,6 +125,7 @@ def test_thin_data_still_gives_every_unit_a_row(vibration, rows):
     assert all(plot.caption for plot in fleet.kind.plots(fleet))
 
 
+@pytest.mark.slow
 def test_the_demo_finds_its_bearing_fault(vibration, tmp_path):
     write_pumps(tmp_path)
     fleet = vibration(
