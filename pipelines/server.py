@@ -41,7 +41,7 @@ def serve(lake: Lake, host: str, port: int, say: Callable[[str], None]) -> int:
     common = ["-w", str(workspace), "--log-level", "warning", "--code-server-log-level", "warning"]
     commands = [
         [sys.executable, "-m", "pipelines.webserver", "-h", host, "-p", str(port), *common],
-        [sys.executable, "-m", "dagster.daemon", "run", *common],
+        [sys.executable, "-c", "from dagster._daemon.cli import main; main()", "run", *common],
     ]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     processes = [

@@ -17,6 +17,7 @@ QUANTILES = ["rul_p05", "rul_p50", "rul_p95"]
 CURRENT = "select version from latest_forecast_versions where fleet = 'panels'"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "limit"), [("crack_virkler", 49.8), ("laser_gaas", 10)])
 def test_measured_fleets_agree_with_the_command_on_the_same_file(lake, cli, public_data, tmp_path, name, limit):
     rows = pd.read_csv(public_data / name / "data.csv", dtype={"unit": str})

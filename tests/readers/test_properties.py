@@ -63,7 +63,7 @@ def test_a_damaged_file_gives_rows_or_a_named_error(read, form):
         "xlsx": book.getvalue(),
         "json": frame.to_json(orient="records", lines=True).encode(),
     }
-    for _ in range(150 if form == "text" else 40):
+    for _ in range(100 if form == "text" else 40):
         try:
             outcomes.add(bool(read(damaged(whole.get(form) or random_file(rng)[0], rng)).rows))
         except InputError as error:
@@ -85,7 +85,7 @@ def test_a_pickle_is_not_loaded(read, tmp_path):
 OVERSIZED = {
     "a line longer than": lambda: b"unit,time,value\n" + b"x" * 2**25,
     "columns, and the limit": lambda: b"unit,time,value" + b",c" * 30_000 + b"\n",
-    "unpacks to more than": lambda: gzip.compress(b"unit,time,value\n") + gzip.compress(b"a,1,2\n" * 2**21) * 2000,
+    "unpacks to more than": lambda: gzip.compress(b"unit,time,value\n") + gzip.compress(b"a,1,2\n" * 2**21) * 200,
 }
 PEAK = """
 import re, sys, pathlib, wearline

@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -16,6 +17,7 @@ def system(tmp_path):
     started = []
 
     def start(*command, **options):
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # Dagster may have left it ignored, which children inherit
         log = (tmp_path / f"process{len(started)}.log").open("w")
         started.append(subprocess.Popen(list(map(str, command)), **{"stdout": log, "stderr": log} | options))
         log.close()

@@ -51,6 +51,7 @@ def test_a_full_disk_fails_the_run_and_loses_nothing(panels, system, wear, tmp_p
     assert panels.one("select max(time) from latest_rul_forecasts") == 69
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("read_only", [True, False])
 def test_a_holder_of_the_catalog_sees_the_new_version(panels, system, wear, read_only):
     panels.command("sql", "select 1")

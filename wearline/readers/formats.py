@@ -72,7 +72,9 @@ def _parquet(path: Path) -> Grid:
     def record_batches(size: int, columns: list[str]) -> Iterator[pa.RecordBatch]:
         try:
             with pq.ParquetFile(path) as file:
-                yield from file.iter_batches(size, columns=columns)
+                for batch in file.iter_batches(size, columns=columns):
+                    batch.validate(full=True)
+                    yield batch
         except (pa.ArrowException, OSError, ValueError) as error:
             raise InputError(f"it is damaged or half-written Parquet ({error}). Copy the file again.") from None
 
