@@ -11,6 +11,7 @@ from wearline.config.lake import identifier
 from wearline.engine.scores import coverage_fault
 from wearline.kinds.catalogue import tables_of
 from wearline.kinds.kind import Kind, Stage
+from wearline.kinds.plan import nearest_needs
 from wearline.tables.arrow import conform, empty_frame
 
 COVERAGE = "coverage_is_as_promised"
@@ -20,7 +21,7 @@ def stage_assets(fleet: str, kind: Kind, stage: Stage) -> dg.AssetsDefinition:
     tables, names = tables_of(kind), [table.name for table in stage.makes]
     # Waiting for `source_files` puts every blocking check ahead of every stage.
     first = set(stage.needs) <= {source.name for source in kind.inputs} | {"rejected_rows"}
-    needs = [*stage.needs, "source_files"] if first else list(stage.needs)
+    needs = [*stage.needs, "source_files"] if first else nearest_needs(kind, stage.needs)
     description = "Backtested coverage is within chance of 90 %, and late forecasts within chance of 5 %."
     checks = [dg.AssetCheckSpec(COVERAGE, asset=key(fleet, "backtests"), description=description)]
 

@@ -87,6 +87,8 @@ def _changes(lake: Lake, fleet: str, source: Input, context: FileContext, ledger
         config.read.model_dump(exclude_defaults=True),
         source.wide_column(config),
     ]
+    if source.check_headers:  # it holds the headers to the configured units
+        common.append({key: each for key, each in config.result_settings().items() if key.endswith("_unit")})
     landed = []
     for name, path in files.items():
         earlier = latest.get(name)

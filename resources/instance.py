@@ -16,6 +16,8 @@ from resources.lake import Lake
 SETTINGS = """\
 telemetry:
   enabled: false
+nux:
+  enabled: false
 # Runs from the command line print their own progress.
 compute_logs:
   module: dagster._core.storage.noop_compute_log_manager

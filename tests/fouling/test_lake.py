@@ -85,6 +85,5 @@ def test_the_public_sets_through_the_lake(lake, public_data):
 def test_the_demo_passes_its_checks_and_can_be_reproduced(cli, tmp_path):
     result = cli("demo", "--fleet", "simulated_exchangers", "--lake", tmp_path)
     assert result.returncode == 0, result.stderr
-    (warning,) = [line for line in result.stderr.splitlines() if line.startswith("Warning: simulated_exchangers")]
-    assert "rows were refused" in warning  # its shutdowns
+    assert "Warning" not in result.stderr  # its shutdowns are refused, but expected
     assert cli("verify", "--lake", tmp_path).returncode == 0

@@ -37,14 +37,10 @@ def test_the_daemon_fires_a_schedule_and_a_sensor_and_the_ui_shows_lineage(lake,
         tags = {name for run in instance.get_runs() for name in run.tags}
     assert {"dagster/schedule_name", "dagster/sensor_name"} <= tags
 
-    page.set_viewport_size({"width": 2400, "height": 1200})
-    page.goto(f"http://127.0.0.1:{port}/asset-groups/watched")
-    places = [
-        page.locator("svg [data-testid], svg foreignObject")
-        .filter(has_text=re.compile(rf"^{name}"))
-        .first.bounding_box()["x"]
-        for name in ("raw_readings", "indicators", "rul_forecasts", "forecast_versions")
-    ]
+    page.set_viewport_size({"width": 2600, "height": 3200})
+    page.goto(f"http://127.0.0.1:{port}/locations/wearline/asset-groups/watched")
+    stages = ("raw_readings", "indicators", "rul_forecasts", "forecast_versions")
+    places = [page.locator("foreignObject").get_by_text(name, exact=True).bounding_box()["x"] for name in stages]
     assert places == sorted(places)
     assert not page.faults
     page.goto(f"http://127.0.0.1:{port}/assets/watched/report")

@@ -1,5 +1,6 @@
 """A kind's whole plan: its own stages and the engine's, in the order in which they can run."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from graphlib import TopologicalSorter
 
@@ -76,3 +77,13 @@ def stages_of(kind: Kind) -> list[Stage]:
     supplied = {source.name for source in kind.inputs}
     graph = {index: [maker[name] for name in stage.needs if name not in supplied] for index, stage in enumerate(stages)}
     return [stages[index] for index in TopologicalSorter(graph).static_order()]
+
+
+def nearest_needs(kind: Kind, needs: Iterable[str]) -> list[str]:
+    """Without those that another of them is made from, which keeps the lineage graph legible."""
+    ancestors: dict[str, set[str]] = {}
+    for stage in stages_of(kind):
+        behind = set(stage.needs).union(*(ancestors.get(name, ()) for name in stage.needs))
+        ancestors |= {table.name: behind for table in stage.makes}
+    names = list(needs)
+    return [name for name in names if not any(name in ancestors.get(other, ()) for other in names)]

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from wearline.kinds.demo_files import write_simulated
 from wearline.kinds.kind import Demo
 
 FILTER_LIMIT_KPA = 120.0
@@ -37,12 +38,6 @@ def simulate_filters(units: int = 24, days: int = 900, seed: int = 0) -> dict[st
     }
 
 
-def _write_filters(landing: Path) -> None:
-    for name, table in simulate_filters().items():
-        (landing / name).mkdir(parents=True, exist_ok=True)
-        table.to_csv(landing / name / f"simulated_{name}.csv", index=False)
-
-
 def _write_cracks(landing: Path) -> None:
     (landing / "readings").mkdir(parents=True, exist_ok=True)
     shutil.copyfile(Path(__file__).with_name("alloy_a_cracks.csv"), landing / "readings" / "alloy_a_cracks.csv")
@@ -71,6 +66,6 @@ DEMOS = (
             "schedule": "0 6 * * *",
             "covariates": {"dust_mg_m3": {"law": "power", "use": 2.0}},
         },
-        _write_filters,
+        lambda landing: write_simulated(landing, simulate_filters()),
     ),
 )
