@@ -36,3 +36,4 @@ docs: .venv/product
 bench: .venv/tools
 	$(EXPORTS) $(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.crashes

@@ -48,14 +48,10 @@ class Alerts:
         self.lake, self.fleet = lake, fleet
         self.webhook, self.timeout = config.webhook or settings.webhook, settings.webhook_timeout_seconds
 
-    def update(self, kind: str, causes: Causes, clear: tuple[str, ...] = ()) -> list[str]:
-        """Raise the new causes, clear the open alerts of the kinds `clear` that have no cause now, and deliver.
-
-        Returns what went wrong in delivery.
-        """
+    def record(self, kind: str, causes: Causes, clear: tuple[str, ...] = ()) -> None:
+        """Raise the new causes, and clear the open alerts of the kinds `clear` that have no cause now."""
         with self.lake.lock(f"alerts.{self.fleet}"):
-            stored = self.lake.read(ALERTS, self.fleet).astype(object)
-            rows: list[dict[Any, Any]] = stored.where(stored.notna(), None).to_dict("records")
+            rows = self._load()
             now, before = pd.Timestamp.now("UTC"), [dict(row) for row in rows]
             # A unit alerts once in a cycle, though its forecast may wander in and out of the horizon.
             known = {row["cause"] for row in rows if row["kind"] == kind and (row["unit"] or not row["cleared_at"])}
@@ -79,7 +75,15 @@ class Alerts:
                     )
             if rows != before:
                 self._save(rows)
-            return self._deliver(rows)
+
+    def deliver(self) -> list[str]:
+        """Post what is pending. Returns what went wrong."""
+        with self.lake.lock(f"alerts.{self.fleet}"):
+            return self._deliver(self._load())
+
+    def _load(self) -> list[dict[Any, Any]]:
+        stored = self.lake.read(ALERTS, self.fleet).astype(object)
+        return stored.where(stored.notna(), None).to_dict("records")
 
     def _save(self, rows: list[dict[str, Any]]) -> None:
         frame = pd.DataFrame(rows, columns=ALERTS.names).replace({None: np.nan})

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from resources.alerts import Alerts
 from resources.compute import Compute
 from resources.files import place_copy, read_note, write_text
 from resources.identity import Identity, identify
@@ -45,7 +44,6 @@ class Refit:
         self.tables = tables_of(self.kind)
         self.made = {table.name: table for stage in stages_of(self.kind) for table in stage.makes}
         self.compute = Compute(request.scheduler or whole.settings.scheduler)
-        self.alerts = Alerts(lake, name, whole.settings, self.config)
         self.versions = Versions(lake, name)
         self.dated = bool(read_note(self._passed_note).get("dated"))
 

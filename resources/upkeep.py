@@ -74,14 +74,16 @@ def check_files(lake: Lake, fleet: str, thoroughly: bool = False) -> None:
 def after_success(lake: Lake, fleet: str, config: LakeConfig) -> list[str]:
     """Alerts, the catalog and the overview. Returns warnings."""
     check_files(lake, fleet)
-    versions, causes = Versions(lake, fleet), {}
+    versions, causes, findings = Versions(lake, fleet), {}, {}
     if versions.current:
         versions.stage_current(versions.current)
         published = versions.published_fleet(versions.current, config.fleets[fleet])
         causes = dict(units_to_act_on(published["rul_forecasts"], published.config, published.dated))
-        causes |= published.kind.alerts(published) if published.kind.alerts else {}
+        findings = dict(published.kind.alerts(published)) if published.kind.alerts else {}
     alerts = Alerts(lake, fleet, config.settings, config.fleets[fleet])
-    warnings = alerts.update("action_horizon", causes, clear=("action_horizon", "run_failed", "check_blocked"))
+    alerts.record("condition", findings, clear=("condition",))
+    alerts.record("action_horizon", causes, clear=("action_horizon", "run_failed", "check_blocked"))
+    warnings = alerts.deliver()
     refresh_catalog(lake)
     write_overview(lake, config)
     return warnings
@@ -89,7 +91,8 @@ def after_success(lake: Lake, fleet: str, config: LakeConfig) -> list[str]:
 
 def after_failure(lake: Lake, fleet: str, config: LakeConfig, kind: str, message: str) -> list[str]:
     alerts = Alerts(lake, fleet, config.settings, config.fleets[fleet])
-    warnings = alerts.update(kind, {digest(message): (None, message)})
+    alerts.record(kind, {digest(message): (None, message)})
+    warnings = alerts.deliver()
     refresh_catalog(lake)
     write_overview(lake, config)
     return warnings

@@ -83,8 +83,10 @@ ALERTS = Table(
     (
         Column("alert_id", "text", "Identifies the alert, to the webhook too.", required=True),
         Column("raised_at", "timestamp", "When it was first seen."),
-        Column("kind", "text", "What happened.", allowed=("action_horizon", "run_failed", "check_blocked")),
-        Column("unit", "text", "The unit, for `action_horizon`."),
+        Column(
+            "kind", "text", "What happened.", allowed=("action_horizon", "condition", "run_failed", "check_blocked")
+        ),
+        Column("unit", "text", "The unit, for `action_horizon` and `condition`."),
         Column("message", "text", "What to know."),
         Column("cause", "text", "What makes two alerts the same."),
         Column("cleared_at", "timestamp", "When the cause was first found gone."),
