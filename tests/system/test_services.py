@@ -91,7 +91,7 @@ def postgres(system):
     server = system.start(programs[-1] / "postgres", "-D", folder, "-h", "127.0.0.1", "-p", port, "-k", folder, **owner)
     create = [programs[-1] / "createdb", "-h", "127.0.0.1", "-p", str(port), "-U", "wearline", "dagster"]
     system.until(lambda: subprocess.run(create, capture_output=True).returncode == 0)
-    yield f"postgresql://wearline@127.0.0.1:{port}/dagster"
+    yield f"postgresql+psycopg2://wearline@127.0.0.1:{port}/dagster"
     server.send_signal(2)  # the fast shutdown, which does not wait for clients
     server.wait()
     shutil.rmtree(folder)
