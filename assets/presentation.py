@@ -8,6 +8,7 @@ import dagster as dg
 import pandas as pd
 
 from resources.identity import code_version
+from resources.session import Handover
 from wearline.config.lake import identifier
 from wearline.tables import Table
 
@@ -69,4 +70,4 @@ def table_output(
     name: str, frame: pd.DataFrame, version: str | None = None, facts: Mapping[str, Any] | None = None
 ) -> dg.Output[Any]:
     metadata = {"dagster/row_count": len(frame), "preview": markdown(frame), **(facts or {})}
-    return dg.Output(frame, name, metadata, dg.DataVersion(version) if version else None)
+    return dg.Output(Handover(frame), name, metadata, dg.DataVersion(version) if version else None)

@@ -3,10 +3,12 @@
 import errno
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any
 
 import dagster as dg
 import pandas as pd
+import pyarrow as pa
 
 from resources.lake import Lake
 from resources.refit import Refit, Request
@@ -94,17 +96,26 @@ class Session:
                 refit.close()
 
 
+@dataclass
+class Handover:
+    """A table on its way to the lake. Dagster keeps every output until the run ends, so this lets go of its rows."""
+
+    rows: pd.DataFrame | None
+
+
 class LakeIOManager(dg.IOManager):
     """An asset `<fleet>/<table>` is that fleet's part of that table."""
 
     def __init__(self, session: Session) -> None:
         self.session = session
 
-    def handle_output(self, context: dg.OutputContext, obj: pd.DataFrame | None) -> None:
+    def handle_output(self, context: dg.OutputContext, obj: Handover | None) -> None:
         fleet, table = context.asset_key.path
-        if obj is not None:
+        if obj and obj.rows is not None:
             with self.session.guard(fleet, context.step_context.previous_attempt_count):
-                self.session[fleet].store(table, obj)
+                self.session[fleet].store(table, obj.rows)
+            obj.rows = None
+            pa.default_memory_pool().release_unused()
 
     def load_input(self, context: dg.InputContext) -> pd.DataFrame:
         fleet, table = context.asset_key.path

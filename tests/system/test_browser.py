@@ -45,8 +45,8 @@ def test_a_large_report_is_small_searchable_and_safe(lake, page):
     page.goto(report.as_uri())
     first = page.locator("#units td button").first
     assert first.inner_text() == lake.one("select unit from maintenance_queue where status = 'ok' limit 1")
-    page.get_by_role("button", name="Unit", exact=True).click()
-    page.get_by_role("button", name="Unit", exact=True).click()
+    page.locator("#units th button").first.click()
+    page.locator("#units th button").first.click()
     assert first.inner_text() == "u009999"
     page.get_by_label("Search units").fill("onerror")
     first.click()
