@@ -58,7 +58,7 @@ def kill_runs(root: Path, kills: int, seed: int = 0) -> Counter[str]:
                     for each in drafts.glob("*/report.html")
                 ):
                     is_aimed, deadline = False, time.monotonic() + rng.uniform(0, 0.8)
-                time.sleep(0.05)
+                time.sleep(0.15)
             run.kill()
             finished = run.wait() == 0
             outcomes["finished" if finished else "new" if units_seen() == UNITS * (number + 1) else "old"] += 1
