@@ -174,7 +174,7 @@ def _leading_model(verdict: Verdict, unsupported: Bools, absent: Bools) -> "pd.a
 
 
 def _text_unless(absent: Bools, texts: Any) -> "pd.api.extensions.ExtensionArray":
-    return pd.array(pd.Series(texts, dtype="str").mask(absent), "str")
+    return pd.array(np.where(absent, np.array(None), texts), "str")
 
 
 def _reasons(

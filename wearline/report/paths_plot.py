@@ -21,7 +21,7 @@ def paths_plot(fleet: Fleet) -> Plot | None:
         return None
     # Some units may be forecast from no readings of their own.
     read = ranked["indicator"].isin(fleet.paths.table.loc[fleet.paths.rows("readings") > 0, "indicator"].unique())
-    indicator = str(ranked.loc[read | ~read.any(), "indicator"].astype("str").mode().iloc[0])
+    indicator = str((ranked[read] if read.any() else ranked)["indicator"].astype("str").mode().iloc[0])
     ranked = ranked[ranked["indicator"] == indicator]
     urgent = ranked[ranked["rul_p05"].notna() & (ranked["status"] != "limit_reached")].head(MOST_INTERVALS)
     others = ranked.drop(urgent.index)
