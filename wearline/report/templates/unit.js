@@ -64,7 +64,7 @@ function drawTrack(row) {
 }
 
 function drawMoves(row) {
-  const own = row.status === "limit_reached" ? [] : [[row.age, row.rul_p05, row.rul_p50, row.rul_p95]];
+  const own = row.status === "limit_reached" || row.rul_p05 === null ? [] : [[row.age, row.rul_p05, row.rul_p50, row.rul_p95]];
   const all = [...past.map((columns) => columns.map((values) => values[row.index])), ...own].filter((each) => each[1] !== null);
   element("moves-caption").textContent = all.length > own.length
     ? "Each version's median and 90 % interval for this cycle. Level bars mean that the expected end has not moved."
