@@ -12,7 +12,9 @@ from wearline.engine.snapshots import Snapshots
 CUSHION = 0.1
 LONGEST_RATIO = 30.0
 # The columns. After the laws' own forecasts come the covariates.
-PROGRESS, GAP, AGE, START, NOISE, SHORT, MIDDLE, WHOLE, CONSENSUS, FIRST_LAW = range(10)
+PROGRESS, GAP, AGE, START, NOISE, SHORT, MIDDLE, WHOLE, CONSENSUS, *COURSE, FIRST_LAW = range(14)
+# COURSE is the progress around these shares of the age, which tells apart units that came to one state by other ways.
+COURSE_SHARES, COURSE_WIDTH = (0.15, 0.35, 0.6, 0.85), 0.12
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,13 @@ def describe(population: Population, snaps: Snapshots, predictions: Predictions)
         np.log(state.recent_noise / span + 0.002),
         linear,
         np.median(laws, axis=1),
+        *(np.arcsinh((_level_around(snaps, share) - population.start) / span / 0.1) for share in COURSE_SHARES),
         laws,
         population.paths.covariates.to_numpy(float)[snaps.path],
     ]
     return Described(snaps, np.column_stack(columns))
+
+
+def _level_around(snaps: Snapshots, share: float) -> Floats:
+    near = np.exp(-0.5 * ((snaps.x - share) / COURSE_WIDTH) ** 2) + 1e-12
+    return np.asarray(np.average(snaps.y, axis=1, weights=snaps.w * near))

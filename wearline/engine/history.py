@@ -10,6 +10,7 @@ from wearline.engine import stacking
 from wearline.engine.features import (
     AGE,
     CONSENSUS,
+    COURSE,
     FIRST_LAW,
     GAP,
     MIDDLE,
@@ -158,7 +159,8 @@ def _forecasters(
     if covariates:
         yield "history_covariates", "history", ridge.predict([PROGRESS, GAP, AGE, CONSENSUS, *covariates], cases)
     if units >= UNITS_FOR_SIMILARITY:
-        yield "similar_units", "history", similar_units(examples, [*range(FIRST_LAW), *covariates], cases)
+        lengths = dict.fromkeys([*range(FIRST_LAW), *covariates], 3.0) | dict.fromkeys([PROGRESS, GAP, AGE, *COURSE], 1)
+        yield "similar_units", "history", similar_units(examples, lengths, cases)
     yield "age_only", "age", _age_only(population, replays.snaps, examples.fold, now.snaps)
 
 

@@ -8,7 +8,6 @@ from wearline.arrays import Floats, Ints
 
 KNOTS = 8
 RIDGE_WIDTH, PENALTY = 0.15, 0.3  # the width is in ranks of progress
-SIMILARITY_LENGTH = 3.0
 NOVELTY_FLOOR = 0.03  # smaller differences in a feature mean nothing
 
 
@@ -66,17 +65,21 @@ class LocalRidge:
         return (held_out * self.interpolation).sum(axis=1), (new * between_knots(cases.stage)).sum(axis=1)
 
 
-def similar_units(examples: Examples, columns: list[int], cases: Cases) -> tuple[Floats, Floats]:
-    """A Gaussian process: a linear trend, a smooth departure from it, and an effect of each unit."""
+def similar_units(examples: Examples, lengths: dict[int, float], cases: Cases) -> tuple[Floats, Floats]:
+    """A Gaussian process: a linear trend, a smooth departure from it, and an effect of each unit.
+
+    `lengths` has, for each column to use, the distance over which that departure changes.
+    """
     from scipy.linalg import inv
     from scipy.spatial.distance import cdist
 
+    columns, scale = list(lengths), np.sqrt(3) / np.array(list(lengths.values()))
     x, mean = examples.features[:, columns], examples.target.mean()
-    scaled = x * (np.sqrt(3) / SIMILARITY_LENGTH)
+    scaled = x * scale
 
     def kernel(a: Floats) -> Floats:
         inner = a @ x.T
-        distance = cdist(a * (np.sqrt(3) / SIMILARITY_LENGTH), scaled)
+        distance = cdist(a * scale, scaled)
         inner += (1 + distance) * np.exp(-distance) + 1
         return np.asarray(inner)
 
