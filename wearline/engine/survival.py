@@ -7,7 +7,7 @@ from scipy.special import log_ndtr, stdtr, stdtrit
 
 from wearline.arrays import Bools, Floats
 
-ROUNDS, SETTLED = 60, 1e-4
+ROUNDS, SETTLED = 60, 1e-5
 VAGUE_SPREAD = 0.4  # of log life, with the weight of half a failure
 
 
@@ -37,29 +37,31 @@ class LifeModel:
 
 
 def fit_life(
-    life: Floats, failed: Bools, covariates: Floats, weights: Floats | None = None, ridge: float = 1.0
+    life: Floats, failed: Bools, covariates: Floats, weights: Floats | None = None, ridge: float = 0.25
 ) -> LifeModel:
-    """By EM: a running unit counts with the life that it can expect, given that it has lasted so far."""
+    """By Newton's method on (coefficients, 1) / spread, in which the likelihood is concave (Olsen 1978)."""
     weights = np.ones((1, len(life))) if weights is None else weights
     centre, scale = covariates.mean(axis=0), covariates.std(axis=0) + 1e-300
     design = np.column_stack([np.ones(len(life)), (covariates - centre) / scale])
-    penalty = np.diag([1e-9] + [ridge] * covariates.shape[1])
-    inverse = np.linalg.inv(np.einsum("fn,ni,nj->fij", weights, design, design) + penalty)
     logs = np.log(life)
-    failures = weights @ failed
-    filled, unseen = np.tile(logs, (len(weights), 1)), np.zeros(weights.shape)
-    # EM slows as the censored share grows.
-    for _ in range(1 if failed.all() else int(min(ROUNDS * len(life) / max(failed.sum(), 1) / 4, 600)) + 5):
-        coefficients = np.einsum("fij,fj->fi", inverse, (weights * filled) @ design)
-        fitted = coefficients @ design.T
-        squares = (weights * ((filled - fitted) ** 2 + unseen)).sum(axis=1) + 0.5 * VAGUE_SPREAD**2
-        spread = np.sqrt(squares / np.maximum(weights.sum(axis=1) - 0.5, 1))[:, None]
-        score = (logs - fitted) / spread
-        hazard = np.exp(-0.5 * score**2 - log_ndtr(-score)) / np.sqrt(2 * np.pi)
-        before, filled = filled, np.where(failed, logs, fitted + spread * hazard)
-        unseen = np.where(failed, 0, spread**2 * np.maximum(1 + score * hazard - hazard**2, 0))
-        if np.abs(filled - before).max() < SETTLED:
+    rows = np.column_stack([-design, logs - logs.mean()])
+    penalty = np.diag([1e-9, *[ridge] * covariates.shape[1], 0.5 * VAGUE_SPREAD**2])
+    freedom = np.maximum(weights @ failed - 0.5, 0.5)
+    found = np.zeros((len(weights), rows.shape[1]))
+    found[:, -1] = 1 / np.hypot(logs.std(), 0.1 * VAGUE_SPREAD)
+    for _ in range(ROUNDS):
+        score = found @ rows.T
+        pull = np.where(failed, score, np.exp(-0.5 * score**2 - log_ndtr(-score)) / np.sqrt(2 * np.pi))
+        information = weights * np.where(failed, 1, np.clip(pull * (pull - score), 0, 1))
+        curvature = (information[:, None, :] * rows.T) @ rows + penalty
+        slope = -(weights * pull) @ rows - found @ penalty
+        slope[:, -1] += freedom / found[:, -1]
+        curvature[:, -1, -1] += freedom / found[:, -1] ** 2
+        step = np.linalg.solve(curvature, slope[..., None])[..., 0]
+        found += step / np.maximum(-2 * step[:, -1:] / found[:, -1:], 1)  # the spread must stay positive
+        if np.abs(step).max() < SETTLED:
             break
-    information = weights * np.where(failed, 1, 1 - unseen / spread**2)
-    covariance = np.linalg.inv(np.einsum("fn,ni,nj->fij", information, design, design) + penalty)
-    return LifeModel(coefficients, spread[:, 0], covariance, np.maximum(failures - 0.5, 1.5), centre, scale)
+    coefficients = found[:, :-1] / found[:, -1:]
+    coefficients[:, 0] += logs.mean()
+    covariance = np.linalg.inv(curvature[:, :-1, :-1])
+    return LifeModel(coefficients, 1 / found[:, -1], covariance, np.maximum(freedom, 1.5), centre, scale)
