@@ -1,6 +1,7 @@
 """Writing and reading the lake's Parquet, a slice or a column at a time, so that long tables are never held twice."""
 
 from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -29,10 +30,13 @@ def write_table(path: Path, frame: pd.DataFrame, table: Table, constants: dict[s
         pq.ParquetWriter(
             draft, first.schema, use_dictionary=repeating, store_schema=False, write_page_checksum=True
         ) as writer,
+        ThreadPoolExecutor(1) as aside,  # writes each slice while the next is converted
     ):
-        writer.write_table(first)
+        writing = aside.submit(writer.write_table, first)
         for group in groups:
-            writer.write_table(group.cast(first.schema))
+            writing.result()
+            writing = aside.submit(writer.write_table, group.cast(first.schema))
+        writing.result()
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import errno
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -10,10 +11,12 @@ import dagster as dg
 import pandas as pd
 import pyarrow as pa
 
+from resources.catalog import refresh_catalog
 from resources.lake import Lake
 from resources.refit import Refit, Request
 from resources.upkeep import after_failure, after_success, forget_last_run, inputs_stamp, remember_run
 from wearline.errors import WearlineError
+from wearline.kinds.catalogue import all_tables
 
 RETRY_PAUSES_SECONDS = (1, 5, 25)
 PASSING_FAULTS = {errno.EIO, errno.EAGAIN, errno.EBUSY, errno.ESTALE, errno.ETIMEDOUT, errno.EMFILE, errno.ENOENT}
@@ -36,6 +39,7 @@ class Session:
         self.refits: dict[str, Refit] = {}
         self.stamps: dict[str, str] = {}
         self.finished: set[str] = set()
+        self.aside = ThreadPoolExecutor(1)
 
     def has_finished(self, fleet: str) -> bool:
         return fleet in self.finished
@@ -50,6 +54,10 @@ class Session:
         refit = self[fleet]
         forget_last_run(self.lake, fleet)
         self.stamps[fleet] = inputs_stamp(self.lake, fleet, self.lake.config())
+        if not self.lake.catalog.exists():
+            # Building it takes seconds. If this fails, the end of the run tries again and reports why.
+            all_tables()  # imports every kind, which two threads must not do at once
+            self.aside.submit(refresh_catalog, self.lake)
         return refit
 
     def finish(self, fleet: str, run_id: str) -> tuple[str, list[str]]:
@@ -91,6 +99,7 @@ class Session:
             raise dg.Failure(message, {"error": type(error).__name__}, allow_retries=False) from error
 
     def close(self) -> None:
+        self.aside.shutdown()
         for refit in self.refits.values():
             with suppress(OSError):
                 refit.close()

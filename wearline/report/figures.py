@@ -26,6 +26,7 @@ class Plot:
 def rendered(plot: Plot, file_format: str = "png") -> bytes:
     import matplotlib
     from cycler import cycler
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     style: Any = {
@@ -47,7 +48,10 @@ def rendered(plot: Plot, file_format: str = "png") -> bytes:
         plot.draw(figure)
         _plain_log_labels(figure)
         image = io.BytesIO()
-        figure.savefig(image, format=file_format)
+        if file_format == "png":
+            FigureCanvasAgg(figure).print_png(image)  # `savefig` would draw it twice
+        else:
+            figure.savefig(image, format=file_format)
     return image.getvalue()
 
 
