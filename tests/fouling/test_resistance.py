@@ -111,3 +111,18 @@ def test_noise_a_season_and_a_passing_fault_are_no_cleanings(fouling, ready):
     units += [ready(1e-6 * t * (1 - 0.9 * (np.abs(t - 100) <= days)), unit=f"fault{days}") for days in (0, 1)]
     units += [ready((1 + 0.4 * np.sin(t * np.pi / 30)) * 1e-6 * t, unit="seasonal")]
     assert fouling(pd.concat(units))["cleanings"].empty
+
+
+@pytest.mark.parametrize(("logged", "days_since"), [(40, 1), (40, 5), (39, 5), (38, 15)])
+@pytest.mark.parametrize("every", [1, 24])
+def test_a_cleaning_logged_ahead_of_the_drop_starts_its_cycle_at_the_drop(
+    fouling, exchanger, logged, days_since, every
+):
+    day = DAY[: 24 * (41 + days_since)]
+    rows = exchanger(1e-5 * np.where(day < 40.6, day, day - 40.6))[::every]
+    fleet = fouling(rows, events=cleanings_at(logged), limit=3.5e-4)
+    (cleaning,) = fleet["cleanings"].itertuples()
+    assert (cleaning.source, cleaning.logged_at - START) == ("logged", logged)
+    assert cleaning.time - START == pytest.approx(40.6, abs=0.11)
+    assert len(fleet["cycles"]) == 2
+    assert fleet["rul_forecasts"].loc[0, "rul_p50"] == pytest.approx(35 - days_since, rel=0.25)

@@ -176,3 +176,20 @@ def test_a_plain_forecast_points_to_an_unconfirmed_repair(vibration):
     rows.loc[0, "value"] = 3.6
     row = vibration(rows, limit=7)["rul_forecasts"].iloc[0]
     assert (row["status"], row["reason"]) == ("ok", "`proposed_repairs` has a fall in this cycle to confirm")
+
+
+@pytest.mark.parametrize("hour", [None, 0, 9])
+def test_the_reading_that_called_for_a_repair_logged_that_day_stays_in_the_old_cycle(vibration, hour):
+    day = np.arange(0, 150, 10.0)
+    level = np.where(day <= 100, 1 + 0.07 * day, 1 + 0.07 * (day - 100))
+
+    def clock(days, hours=0):
+        return days if hour is None else pd.Timestamp("2025-01-01") + pd.to_timedelta(days + hours / 24, "D")
+
+    readings = pd.DataFrame({"unit": "P1", "time": clock(day, hour), "value": level})
+    events = pd.DataFrame({"unit": ["P1"], "time": clock(np.array([100.0])), "event": "replacement"})
+    fleet = vibration(readings, events=events, limit=7.1)
+    assert fleet["condition_states"]["cycle"].tolist() == [1] * 11 + [2] * 4
+    (forecast,) = fleet["rul_forecasts"].itertuples()
+    assert forecast.status == "ok" and pd.isna(forecast.reason)
+    assert forecast.age == approx(40, abs=1.01)

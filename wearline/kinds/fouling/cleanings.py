@@ -16,6 +16,7 @@ THOROUGH, PARTIAL = (0.4, 4.0), (0.15, 8.0)
 LEAST_SHARE_OF_RANGE, ABRUPT_SHARE = 0.15, 0.6
 LOAD_CHANGE, LOAD_ERRORS = 0.1, 3.0
 LEFT_BEHIND_SHARE = 0.2
+LATE_READINGS = LEAST_BEFORE - 1  # after more, the drop can be proposed in its own right
 
 
 def period_numbers(time: Floats, breaks: Floats, period: float) -> Ints:
@@ -28,6 +29,32 @@ def medians_by(numbers: Ints, values: Floats) -> Floats:
     if len(numbers) == 0 or numbers[-1] == len(numbers) - 1:
         return values
     return pd.Series(values).groupby(numbers, sort=False).median().to_numpy()
+
+
+def placed_cleanings(time: Floats, value: Floats, logged: Floats, period: float, slack: float) -> Floats:
+    """Each logged cleaning, put off to the drop if the readings just after it are still those of the old deposit.
+
+    A log often gives only the day, or the start of the job. The drop may come `slack` later, or two readings later.
+    """
+    numbers = period_numbers(time, logged, period)
+    when, level = medians_by(numbers, time), medians_by(numbers, value)
+    if len(level) < LEAST_BEFORE + LEAST_AFTER:
+        return logged
+    span, noise = float(np.ptp(np.quantile(level, [0.02, 0.98]))), robust_deviation(np.diff(level, 2)) / np.sqrt(6)
+    starts, placed = np.searchsorted(when, logged), logged.astype(float)
+    for which, (start, stop) in enumerate(pairwise([*starts, len(level)])):
+        reach = max(start + LATE_READINGS, np.searchsorted(when, logged[which] + slack, "right"))
+        near = level[start : min(reach + 1, stop)]
+        if start == 0 or len(near) < 2:
+            continue
+        split = start + 1 + int(np.diff(near).argmin())
+        before, still = np.median(level[max(start - LEAST_BEFORE, 0) : start]), np.median(level[start:split])
+        after = np.median(level[split : min(split + LEAST_BEFORE, stop)])
+        drop = min(before, still) - after
+        if drop > max(PARTIAL[1] * noise, LEAST_SHARE_OF_RANGE * span) and still > (before + after) / 2:
+            rows = slice(*np.searchsorted(numbers, [split - 1, split + 1]))
+            placed[which] = _moment(time[rows], value[rows])
+    return placed
 
 
 def propose_cleanings(time: Floats, value: Floats, logged: Floats, period: float, clean: float | None) -> Floats:

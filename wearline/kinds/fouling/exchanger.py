@@ -8,7 +8,13 @@ import numpy as np
 from wearline.arrays import Floats
 from wearline.kinds.fouling import thermal
 from wearline.kinds.fouling.baseline import clean_resistance, fit_films
-from wearline.kinds.fouling.cleanings import beyond_load_changes, medians_by, period_numbers, propose_cleanings
+from wearline.kinds.fouling.cleanings import (
+    beyond_load_changes,
+    medians_by,
+    period_numbers,
+    placed_cleanings,
+    propose_cleanings,
+)
 from wearline.kinds.fouling.config import Design, FoulingConfig
 from wearline.kinds.fouling.steady import FLAGS, flag_points
 
@@ -24,6 +30,7 @@ class Rules:
     config: FoulingConfig
     period: float  # 0 leaves the readings as they are
     settle: float
+    log_slack: float  # how long after its entry in the log a cleaning may show
 
 
 @dataclass(frozen=True)
@@ -32,14 +39,16 @@ class Assessment:
     performance: Columns = field(default_factory=dict)
     periods: Columns = field(default_factory=dict)
     proposed: Floats = field(default_factory=lambda: np.zeros(0))
+    placed: Floats = field(default_factory=lambda: np.zeros(0))  # a time for each logged cleaning
 
 
 def assess_ready(time: Floats, value: Floats, logged: Floats, design: Design, rules: Rules) -> Assessment:
     period = rules.config.period or 0.0
+    logged = _placed(time, value, logged, period, rules)
     proposed = _proposed(time, value, logged, period, 0.0, rules)
     breaks = _breaks(logged, proposed, rules)
     facts = {"clean_u": design.clean_u, "clean_u_source": "configured" if design.clean_u else None}
-    return Assessment(facts, {}, _periods(time, {"fouling_resistance": value}, breaks, period), proposed)
+    return Assessment(facts, {}, _periods(time, {"fouling_resistance": value}, breaks, period), proposed, logged)
 
 
 def assess_points(points: thermal.Points, logged: Floats, design: Design, rules: Rules) -> Assessment:
@@ -73,6 +82,7 @@ def assess_points(points: thermal.Points, logged: Floats, design: Design, rules:
     off_design = sum((film.resistance * film.excess(points) for film in films), np.zeros(len(time)))
     corrected = (total - off_design)[used]
     stated = 1 / design.clean_u if design.clean_u else None
+    logged = _placed(time[used], corrected, logged, rules.period, rules)
     proposed = _proposed(time[used], corrected, logged, rules.period, stated, rules)
     loads = [points[thermal.HOT_IN] - points[thermal.COLD_IN], *(points[film.flow] for film in films)]
     proposed = beyond_load_changes(
@@ -108,7 +118,13 @@ def assess_points(points: thermal.Points, logged: Floats, design: Design, rules:
             f"{side}_h_source": film.source,
             f"reference_{film.flow}": film.reference_flow,
         }
-    return Assessment(facts, performance, periods, proposed)
+    return Assessment(facts, performance, periods, proposed, logged)
+
+
+def _placed(time: Floats, value: Floats, logged: Floats, period: float, rules: Rules) -> Floats:
+    if rules.config.proposed_cleanings != "use" or not len(logged):
+        return logged
+    return placed_cleanings(time, value, logged, period, rules.log_slack)
 
 
 def _proposed(time: Floats, value: Floats, logged: Floats, period: float, clean: float | None, rules: Rules) -> Floats:

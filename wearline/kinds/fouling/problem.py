@@ -19,6 +19,7 @@ from wearline.kinds.fouling.ranking import Stretches
 from wearline.kinds.fouling.tables import INDICATOR
 from wearline.kinds.kind import Fleet, standard_problem
 from wearline.kinds.measures import DAYS_A_YEAR, days_in
+from wearline.kinds.restarts import with_restarts_moved
 
 PROBLEM_NEEDS = ("indicators", "events", "units", "cleanings", "exchangers")
 UNREACHABLE = 1e6  # m²K/W
@@ -32,7 +33,7 @@ def forms_of(fleet: Fleet) -> tuple[Form, ...]:
 def fouling_problem(fleet: Fleet) -> Problem:
     cleanings = fleet["cleanings"]
     proposed = cleanings[(cleanings["source"] == "proposed") & cleanings["starts_cycle"].astype(bool)]
-    parts = [fleet["events"], proposed[["unit", "time"]].assign(event="cleaning")]
+    parts = [with_restarts_moved(fleet["events"], cleanings), proposed[["unit", "time"]].assign(event="cleaning")]
     events = pd.concat([part.astype({"unit": "str", "event": "str"}) for part in parts], ignore_index=True)
 
     # An exchanger's design is no covariate unless it is named as one.

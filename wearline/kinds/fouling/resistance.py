@@ -23,6 +23,8 @@ from wearline.tables import Table
 from wearline.tables.arrow import empty_frame
 from wearline.tables.inputs import RESTARTS
 
+LOG_SLACK_DAYS = 3
+
 
 @dataclass
 class Record:
@@ -35,7 +37,8 @@ class Record:
 
 def resistance_tables(fleet: Fleet) -> dict[str, pd.DataFrame]:
     plant, day = Plant(fleet.config, fleet["units"]), days_in(fleet.time_unit)
-    rules = Rules(plant.config, plant.config.period or (1 / day if day else 0.0), _settle(plant, day))
+    a_day = 1 / day if day else 0.0
+    rules = Rules(plant.config, plant.config.period or a_day, _settle(plant, day), LOG_SLACK_DAYS * a_day)
     events = fleet["events"].astype({"unit": "str", "event": "str"})
     restarts = events[events["event"].isin(RESTARTS)].groupby("unit")["time"]
     logs = {str(unit): np.unique(times) for unit, times in restarts}
@@ -54,7 +57,10 @@ def resistance_tables(fleet: Fleet) -> dict[str, pd.DataFrame]:
         periods.add(unit, found.periods)
         if found.periods and len(logged) + len(found.proposed):
             series = found.periods["time"], found.periods[INDICATOR]
-            cleanings.add(unit, describe_cleanings(*series, logged, found.proposed))
+            described = describe_cleanings(*series, found.placed, found.proposed)
+            entered = np.full(len(described["time"]), np.nan)
+            entered[described["source"] == "logged"] = logged
+            cleanings.add(unit, described | {"logged_at": entered})
     if facts and all(row.get("lacks_keys") for row in facts):
         raise ConfigError(f"No exchanger can be assessed: {facts[0]['problem']}.")
 

@@ -86,6 +86,7 @@ CLEANINGS = Table(
         UNIT,
         TIME,
         Column("source", "text", "From `events`, or from a drop in the readings.", allowed=("logged", "proposed")),
+        Column("logged_at", "time", "Its time in `events`; before `time` where the deposit went only later."),
         Column("starts_cycle", "boolean", "Whether it starts a cycle. See the key `proposed_cleanings`."),
         Column("resistance_before", "number", "The level before it; null if that cycle has no reading.", RESISTANCE),
         Column("resistance_after", "number", "The level after it; null if that cycle has no reading.", RESISTANCE),

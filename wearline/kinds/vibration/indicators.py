@@ -52,7 +52,9 @@ def indicator_tables(fleet: Fleet) -> dict[str, pd.DataFrame]:
 
     limits = {name: limits_of(name, levels, units, config) for name in dict.fromkeys([*measured, config.limited])}
     watched = trend(config.limited)
-    proposals = proposed_repairs(watched, limits[config.limited], fleet["events"], config.accept_proposed_repairs)
+    proposals = proposed_repairs(
+        watched, limits[config.limited], fleet["events"], config.accept_proposed_repairs, fleet.dated
+    )
     events = with_applied(fleet["events"], proposals)
     ranking = _ranking(trended, measured, events)
     has_failures = (events["event"] == "failure").sum() >= 2
