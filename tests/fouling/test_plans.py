@@ -92,3 +92,9 @@ def test_awkward_units_each_get_a_row_and_a_plot_whatever_the_order_of_rows(foul
     pd.testing.assert_frame_equal(fleet["cleaning_plans"], shuffled["cleaning_plans"])
     plots = list(KIND.plots(fleet))
     assert len(plots) == 3 and rendered(plots[0]).startswith(b"\x89PNG")
+
+
+def test_weights_that_were_once_split_are_no_warning_after_a_curve_is_selected(fouling, ready):
+    fleet = fouling(ready(3e-4 * -np.expm1(-np.arange(1, 301) / 100), seed=3), limit=4e-4)
+    assert fleet["fouling_cycles"].loc[0, ["state", "warning"]].tolist() == ["selected", "split_weights"]
+    assert fleet["cleaning_plans"]["warning"].isna().all()

@@ -195,3 +195,37 @@ def test_a_unit_in_a_header_must_be_the_configured_one(column, header, keys):
 def test_fahrenheit_is_never_read_as_celsius(fouling, exchanger):
     with pytest.raises(InputError, match="temperature_unit"):
         fouling(exchanger(TRUE).rename(columns={"cold_in_c": "Cold in (deg F)"}))
+
+
+def test_a_shutdown_exported_as_blank_rows_is_expected(fouling, exchanger):
+    rows = exchanger(TRUE)
+    rows.loc[50:199, TEMPERATURES + FLOWS] = np.nan
+    refused = fouling(rows)["rejected_rows"]
+    assert len(refused) == 150
+    assert set(refused["reason"]) <= {rule.reason for rule in READINGS_INPUT.rules if rule.expected}
+
+
+def test_a_frozen_signal_is_not_read_as_a_plateau(fouling, exchanger):
+    rows = exchanger(np.linspace(0, 1e-4, 720))
+    rows[TEMPERATURES] += np.random.default_rng(0).normal(0, 0.1, (720, 4))
+    assert "frozen" not in set(fouling(rows.round(dict.fromkeys(TEMPERATURES, 0)))["exchanger_performance"]["flag"])
+    rows.loc[480:, "hot_out_c"] = rows.loc[479, "hot_out_c"]
+    fleet = fouling(rows, limit=4e-4)
+    assert np.flatnonzero(fleet["exchanger_performance"]["flag"] == "frozen").tolist() == list(range(480, 720))
+    assert "last 240 points: most are flagged frozen" in fleet["rul_forecasts"].loc[0, "reason"]
+
+
+def test_units_that_are_off_by_a_thousand_are_named(fouling, exchanger):
+    rows = exchanger(TRUE)
+    with pytest.raises(wearline.ConfigError, match=r"hot_cp: 4.19 is too small for J/kg/K"):
+        fouling(rows, hot_cp=4.19)
+    own = fouling(rows, limit=4e-4, units=pd.DataFrame({"unit": ["E1"], "cold_cp": 4.18}))
+    assert "too small for J/kg/K" in own["rul_forecasts"].loc[0, "reason"]
+    rows[FLOWS] *= 3600
+    assert "check `flow_unit`" in fouling(rows, limit=4e-4)["rul_forecasts"].loc[0, "reason"]
+
+
+def test_units_may_be_spelled_as_plants_spell_them():
+    config = FoulingConfig(temperature_unit="°F", flow_unit="klb/hr", pressure_unit="kpa", resistance_unit="m²K/kW")
+    found = config.temperature_unit, config.flow_unit, config.pressure_unit, config.resistance_unit
+    assert found == ("F", "klb/h", "kPa", "m2K/kW")

@@ -1,5 +1,7 @@
 """What the kind knows beyond the engine: units that cannot be assessed, cycles too young to fit, seasons, plateaus."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,7 @@ from wearline.kinds.fouling.laws import SeasonalLaw
 from wearline.kinds.fouling.past_cycles import unseen_cycle_life
 from wearline.kinds.fouling.tables import INDICATOR
 from wearline.kinds.kind import Fleet
+from wearline.kinds.remarks import with_remark
 
 SEASONAL_SHARE, MIXED_DRAWS = 0.8, 200
 YOUNG_SHARE = 0.25  # of the usual cycle: until then, a flat start is no reason to doubt the earlier cycles
@@ -17,8 +20,10 @@ YOUNG_SHARE = 0.25  # of the usual cycle: until then, a flat start is no reason 
 
 def amend(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
     forecasts = _with_plateaus(fleet, _with_seasons(fleet, _from_earlier_cycles(fleet, forecasts)))
-    problems = fleet["exchangers"].astype({"unit": "str"}).set_index("unit")["problem"]
-    problem = forecasts.table["unit"].astype("str").map(problems).astype("str")
+    exchangers, table = fleet["exchangers"].astype({"unit": "str"}).set_index("unit"), forecasts.table
+    problem, left_out = (table["unit"].astype("str").map(exchangers[n]).astype("str") for n in ("problem", "left_out"))
+    reason = with_remark(table["reason"], left_out.notna() & (table["status"] != "retired"), left_out)
+    forecasts = replace(forecasts, table=table.assign(reason=reason))
     faulty = problem.notna() & (forecasts.table["status"] != "retired")
     nothing = dict.fromkeys(("model", "calibration"))
     forecasts = forecasts.amended(faulty, np.nan, status="error", reason=problem[faulty], **nothing)

@@ -1,14 +1,16 @@
 """The keys of a fouling fleet."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from wearline.config import FleetConfig
 from wearline.config.fleet import Settings
-from wearline.kinds.fouling.measures import FlowUnit, PressureUnit, ResistanceUnit, TemperatureUnit
+from wearline.kinds.fouling.measures import FlowUnit, PressureUnit, ResistanceUnit, TemperatureUnit, spelled_our_way
 
 Arrangement = Literal["counterflow", "parallel", "shell_and_tube", "condenser"]
+LEAST_CP = 50  # J/kg/K: mercury has 140, and no fluid has as many kJ
+CP_UNIT = "is too small for J/kg/K, in which water has 4180"
 
 
 class Design(Settings):
@@ -120,6 +122,26 @@ class FoulingConfig(Design, FleetConfig):
     """New readings between updates. By default 3, or a twentieth of the cycle so far if that is more."""
     selection_weight: float = Field(default=0.99, gt=0.5, lt=1)
     """A curve is selected once both AICc and BIC give it this weight."""
+
+    @field_validator(
+        "temperature_unit",
+        "flow_unit",
+        "hot_flow_unit",
+        "cold_flow_unit",
+        "pressure_unit",
+        "resistance_unit",
+        mode="before",
+    )
+    @classmethod
+    def _spelled_our_way(cls, unit: Any) -> Any:
+        return spelled_our_way(unit) if isinstance(unit, str) else unit
+
+    @field_validator("hot_cp", "cold_cp")
+    @classmethod
+    def _is_in_joules(cls, cp: float | None) -> float | None:
+        if cp is not None and cp < LEAST_CP:
+            raise ValueError(f"{cp:g} {CP_UNIT}")
+        return cp
 
     @model_validator(mode="after")
     def _agree(self) -> Self:

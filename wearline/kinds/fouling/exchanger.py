@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wearline.arrays import Floats
+from wearline.arrays import Bools, Floats, Ints
 from wearline.kinds.fouling import thermal
 from wearline.kinds.fouling.baseline import clean_resistance, fit_films
 from wearline.kinds.fouling.cleanings import (
@@ -18,8 +18,9 @@ from wearline.kinds.fouling.cleanings import (
 from wearline.kinds.fouling.config import Design, FoulingConfig
 from wearline.kinds.fouling.steady import FLAGS, flag_points
 
-RECENT_PERIODS = 30
+RECENT_PERIODS, UNSEEN_PERIODS = 30, 3
 IMPOSSIBLE_CLEANLINESS = 3.0  # a design coefficient may be cautious, but not by this much
+IMPOSSIBLE_U = 1e5  # W/m²/K: several times that of the best condensers and plate exchangers
 Columns = dict[str, Any]
 
 
@@ -73,10 +74,11 @@ def assess_points(points: thermal.Points, logged: Floats, design: Design, rules:
     }
     facts: Columns = {"operating_points": len(time), "used_share": used.mean(), "warning": "; ".join(doubts) or None}
     if not used.any():
-        commonest = FLAGS[int(np.bincount(flags).argmax())]
-        return Assessment(
-            facts | {"problem": f"no operating point is usable: most are flagged {commonest}"}, performance
-        )
+        return Assessment(facts | {"problem": f"no operating point is usable: {_mostly(flags)}"}, performance)
+    if not design.clean_u and (usual := float(np.median(heat.u[used]))) > IMPOSSIBLE_U:
+        problem = f"U is {usual:.3g} W/m²/K, which no exchanger reaches: check `flow_unit` and `area_m2`"
+        return Assessment(facts | {"problem": problem}, performance)
+    facts["left_out"] = _left_out(time, flags, used, rules.period)
 
     films = fit_films(points, total, used, design, logged, rules.period)
     off_design = sum((film.resistance * film.excess(points) for film in films), np.zeros(len(time)))
@@ -119,6 +121,21 @@ def assess_points(points: thermal.Points, logged: Floats, design: Design, rules:
             f"reference_{film.flow}": film.reference_flow,
         }
     return Assessment(facts, performance, periods, proposed, logged)
+
+
+def _mostly(flags: Ints) -> str:
+    commonest = FLAGS[int(np.bincount(flags).argmax())]
+    remedy = "; if a tag is stored only when it changes, set `max_tag_gap`" * (commonest == "incomplete")
+    return f"most are flagged {commonest}{remedy}"
+
+
+def _left_out(time: Floats, flags: Ints, used: Bools, period: float) -> str | None:
+    """A record whose end is unusable gives a forecast that looks newer than it is."""
+    last = int(np.flatnonzero(used)[-1])
+    count = len(time) - 1 - last
+    if count < UNSEEN_PERIODS or time[-1] - time[last] < UNSEEN_PERIODS * period:
+        return None
+    return f"the forecast counts from before its last {count:,} points: {_mostly(flags[last + 1 :])}"
 
 
 def _placed(time: Floats, value: Floats, logged: Floats, period: float, rules: Rules) -> Floats:

@@ -7,9 +7,9 @@ from typing import Any, get_args
 import pandas as pd
 
 from wearline.inputs import EVENTS_INPUT, Input, Rule, units_input
-from wearline.kinds.fouling.config import Arrangement, Design, FoulingConfig
+from wearline.kinds.fouling.config import CP_UNIT, LEAST_CP, Arrangement, Design, FoulingConfig
 from wearline.kinds.fouling.plant import TAG_COLUMNS, Plant
-from wearline.kinds.fouling.screening import SHUTDOWN, UNMAPPED, prepare_readings
+from wearline.kinds.fouling.screening import BLANK, SHUTDOWN, UNMAPPED, prepare_readings
 from wearline.kinds.fouling.thermal import COLD_FLOW, COLD_IN, COLD_OUT, HOT_FLOW, HOT_IN, STEAM_PRESSURE, TEMPERATURES
 from wearline.kinds.header_units import in_declared_units, require_unit
 from wearline.kinds.rules import above_zero
@@ -93,7 +93,7 @@ READINGS_INPUT = Input(
         (STEAM_PRESSURE, COLD_IN, COLD_OUT, COLD_FLOW),
         ("value",),
     ),
-    rules=(_named_by_prepare(SHUTDOWN), _named_by_prepare(UNMAPPED)),
+    rules=tuple(map(_named_by_prepare, (SHUTDOWN, BLANK, UNMAPPED))),
     primary=True,
     prepare=prepare_readings,
     settings=lambda context: Plant(context.config, context.units),
@@ -119,6 +119,10 @@ def _override(key: str, kind: Any, unit: str = "", **more: Any) -> Column:
     return Column(key, kind, meaning, unit, synonyms=_SYNONYMS.get(key, ()), **more)
 
 
+def _in_joules(name: str) -> Rule:
+    return Rule(f"{name} {CP_UNIT}", lambda rows, _: rows[name] < LEAST_CP, (name,))
+
+
 def _spell_arrangements(rows: pd.DataFrame, config: Any) -> pd.DataFrame:
     if "arrangement" not in rows:
         return rows
@@ -140,6 +144,6 @@ UNITS_INPUT = replace(
         *(Column(column, "text", f"The historian's tag for `{name}`.") for name, column in TAG_COLUMNS.items()),
     ),
     prepare=_spell_arrangements,
-    rules=above_zero(*_POSITIVE, "min_cleanliness", "limit"),
+    rules=(*above_zero(*_POSITIVE, "min_cleanliness", "limit"), _in_joules("hot_cp"), _in_joules("cold_cp")),
 )
 INPUTS = (READINGS_INPUT, EVENTS_INPUT, *in_declared_units(UNITS_INPUT))

@@ -1,7 +1,8 @@
 """The units of measurement that plants use, and their conversion to kg/s, kPa and m²K/W."""
 
-from typing import Literal
+from typing import Literal, get_args
 
+from wearline.kinds.header_units import stated_unit
 from wearline.kinds.measures import SECONDS_A_DAY
 
 POUND_KG, GALLON_M3, BARREL_M3 = 0.45359237, 3.785411784e-3, 0.158987294928
@@ -34,3 +35,10 @@ M3_S = {
 }
 KPA = {"kPa": 1.0, "Pa": 1e-3, "bar": 100.0, "mbar": 0.1, "psia": 6.894757, "inHg": 3.386389, "mmHg": 0.1333224}
 M2K_W = {"m2K/W": 1.0, "m2K/kW": 1e-3, "hft2F/Btu": 0.1761102}
+
+
+def spelled_our_way(unit: str) -> str:
+    """`°F` and `lb/hr` as `F` and `lb/h`. A unit that is not ours is left as it is."""
+    known = (each for units in (TemperatureUnit, FlowUnit, PressureUnit, ResistanceUnit) for each in get_args(units))
+    plain = stated_unit(f"({unit})").replace("/hr", "/h")
+    return next((each for each in known if stated_unit(f"({each})") == plain), unit)

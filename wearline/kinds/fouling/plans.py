@@ -151,5 +151,6 @@ def _plans(fleet: Fleet, forecasts: pd.DataFrame, priced: dict[str, dict[str, An
         days = (plans["time"] + plans[span]).to_numpy(float)
         plans[date] = to_timestamps(days if fleet.dated else days * np.nan).floor("s")
     doubts = fleet["exchangers"].astype({"unit": "str"}).set_index("unit")["warning"]
-    plans["warning"] = plans["unit"].map(doubts).astype("str").fillna(cycle["warning"].map(ADVICE).astype("str"))
+    standing = cycle["warning"].mask((cycle["warning"] == "split_weights") & (cycle["state"] == "selected"))
+    plans["warning"] = plans["unit"].map(doubts).astype("str").fillna(standing.map(ADVICE).astype("str"))
     return plans[CLEANING_PLANS.names]

@@ -13,6 +13,7 @@ from wearline.kinds.fouling.plant import READY, Plant, with_one_meter
 from wearline.kinds.fouling.thermal import COLD_FLOW, COLD_IN, COLD_OUT, FLOWS, HOT_FLOW, HOT_IN, HOT_OUT, QUANTITIES
 
 SHUTDOWN = "zero flow: the exchanger is shut down"
+BLANK = "nothing was measured: the exchanger or its historian was down"
 UNMAPPED = "tag is not in the tag map"
 IDLE_SHARE = 0.05  # of the usual flow: a meter at rest reads a little either side of zero
 MOST_LIMITS, LARGEST_RESISTANCE = 100, 10.0  # beyond so many limits, or with no limit this level, a unit is wrong
@@ -140,6 +141,7 @@ def _screen_points(rows: pd.DataFrame, which: Ints, plant: Plant, refusals: Refu
         usual = {name: _usual_flow(points[name], design, name) for name in FLOWS}
         idle, stopped = _at_rest(points, design, usual)
         refusals.add(positions[stopped], SHUTDOWN, overrides=True)  # whatever its idle thermometers say
+        refusals.add(positions[np.logical_and.reduce([np.isnan(each) for each in points.values()])], BLANK)
         needed = (*thermal.needed_temperatures(design), *thermal.metered_flows(design))
         missing = [(f"{name} is missing", np.isnan(points[name])) for name in needed]
         for reason, faulty in (*missing, *faults_of(points, design)):

@@ -4,14 +4,15 @@ import numpy as np
 
 from wearline.arrays import Bools, Floats, Ints
 from wearline.kinds.fouling.config import Design
-from wearline.kinds.fouling.thermal import COLD_IN, FLOWS, HOT_IN, Points, Transfer, end_differences
+from wearline.kinds.fouling.thermal import COLD_IN, FLOWS, HOT_IN, TEMPERATURES, Points, Transfer, end_differences
 
-FLAGS = ("incomplete", "low_flow", "transient", "heat_balance", "low_f", "pinch")
-INCOMPLETE, LOW_FLOW, TRANSIENT, HEAT_BALANCE, LOW_F, PINCH = range(len(FLAGS))
+FLAGS = ("incomplete", "low_flow", "frozen", "transient", "heat_balance", "low_f", "pinch")
+INCOMPLETE, LOW_FLOW, FROZEN, TRANSIENT, HEAT_BALANCE, LOW_F, PINCH = range(len(FLAGS))
 NONE = -1
 LOW_FLOW_SHARE, LEAST_F, LEAST_END_K = 0.3, 0.75, 1.0
 FLOW_STEP, INLET_STEP_K, STEP_SIGMAS = 0.05, 2.0, 5.0  # a change of load passes both its floor and the noise
 GAP_INTERVALS, USUAL_QUANTILE = 5, 0.75
+FROZEN_STEPS, LIVELY_STEPS, LIVELY_TURNS = 12, 11, 4
 STANDING_DOUBTS = {
     HEAT_BALANCE: "the two duties mostly disagree: check the meters and heat capacities, or set `duty_side`",
     LOW_F: f"F is mostly under {LEAST_F:g}, where small errors of temperature move U a long way",
@@ -27,7 +28,7 @@ def flag_points(
     A standing doubt describes the exchanger rather than a moment, and so excludes no point.
     """
     incomplete = ~(np.isfinite(heat.u) & (heat.u > 0) & (np.minimum(*end_differences(points, design)) > 0))
-    unsteady = [incomplete, _low_flow(points, design), _transient(points, design, settle)]
+    unsteady = [incomplete, _low_flow(points, design), _frozen(points), _transient(points, design, settle)]
     steady = ~np.logical_or.reduce(unsteady)
     doubts = {
         HEAT_BALANCE: np.abs(heat.balance_error) > max_balance_error,
@@ -52,6 +53,22 @@ def _low_flow(points: Points, design: Design) -> Bools:
     for name, stated in stream_flows(points, design).items():
         low |= points[name] < LOW_FLOW_SHARE * (stated or np.nanquantile(points[name], USUAL_QUANTILE))
     return low
+
+
+def _frozen(points: Points) -> Bools:
+    """Where a thermometer that had been scattering repeats one value, as a historian does for a lost signal.
+
+    A coarse, smooth or seldom-read temperature repeats too, but did not scatter from each reading to the next.
+    """
+    frozen = np.zeros(len(points["time"]), bool)
+    for name in TEMPERATURES:
+        steps = np.diff(points[name])
+        edges = np.flatnonzero(np.diff(steps == 0, prepend=False, append=False)).reshape(-1, 2)
+        for start, stop in edges[(edges[:, 1] - edges[:, 0] >= FROZEN_STEPS) & (edges[:, 0] >= FROZEN_STEPS)]:
+            moves = np.sign(steps[start - FROZEN_STEPS : start])
+            if (np.abs(moves) == 1).sum() >= LIVELY_STEPS and (moves[1:] * moves[:-1] < 0).sum() >= LIVELY_TURNS:
+                frozen[start + 1 : stop + 1] = True
+    return frozen
 
 
 def _transient(points: Points, design: Design, settle: float) -> Bools:

@@ -74,6 +74,7 @@ EXCHANGERS = Table(
         Column("recent_inlet_difference_k", "number", "Hot inlet less cold inlet, over the last 30 periods.", "K"),
         Column("recent_clean_u", "number", "The clean coefficient at the flows of those periods.", COEFFICIENT),
         Column("warning", "text", "A doubt that stands over most of its readings."),
+        Column("left_out", "text", "Why its latest points do not count, if three periods or more do not."),
         Column("problem", "text", "Why it has no fouling resistance, and what to do."),
     ),
     ("unit",),
