@@ -192,3 +192,36 @@ def test_a_unit_in_the_header_must_be_the_fleets(vibration):
     assert vibration(readings, value_unit="in/s")["vibration_features"]["velocity_rms"].tolist() == approx([2.54, 5.08])
     with pytest.raises(InputError, match="would be read in mm/s"):
         vibration(readings)
+
+
+@pytest.mark.parametrize(
+    ("point", "directions", "names"),
+    [("2", "HA", ["2A", "2H"]), ("DE", ["axial", "vertical"], ["DE-axial", "DE-vertical"]), (None, "HV", ["H", "V"])],
+)
+def test_directions_are_never_mixed_in_one_path(vibration, point, directions, names):
+    readings = pd.concat([route([1.0 + at] * 3, point=point, direction=each) for at, each in enumerate(directions)])
+    found = vibration(readings.dropna(axis=1), limit=7.1)["indicators"]
+    assert sorted(set(found["point"])) == names and set(found["value"]) == {1, 2}
+
+
+def test_a_point_that_names_its_direction_keeps_its_name(vibration):
+    readings = route([1.0] * 3, point="2H", direction=["H", "Horizontal", None])
+    assert set(vibration(readings)["indicators"]["point"]) == {"2H"}
+
+
+def test_frequencies_in_cycles_a_minute_are_not_read_as_hertz(vibration):
+    with pytest.raises(InputError, match="would be read in Hz"):
+        vibration(route([1.0] * 3, **{"Frequency (CPM)": 900}))["readings"]
+
+
+def test_a_machine_that_was_only_read_at_rest_is_flagged(vibration):
+    fleet = vibration(pd.concat([route([2.0] * 4), route([0.02] * 4, "spare")]), machine_class=2)
+    assert fleet["vibration_features"]["flags"].tolist() == [""] * 4 + ["stopped"] * 4
+    assert vibration(route([0.0] * 4))["vibration_features"]["flags"].eq("stopped").all()
+    assert vibration(route([0.02] * 4))["vibration_features"]["is_trended"].all()  # a fleet may just be quiet
+
+
+def test_a_forecast_says_when_its_point_was_not_read_with_the_rest(vibration):
+    readings = pd.concat([route(1 + 0.5 * np.arange(8), point="1H"), route([1.0] * 20, point="2H")])
+    (forecast,) = vibration(readings, limit=7.1)["rul_forecasts"].itertuples()
+    assert forecast.point == "1H" and "read after this point's last usable reading" in forecast.reason

@@ -57,6 +57,10 @@ FORMATS = {
     "utf-16": (FRAME.to_csv(index=False, sep="\t").encode("utf-16"), {}),
     "aligned": (FRAME.to_string(index=False, float_format="%.8f"), {}),
     "preamble": ("# Collector 3000\n# Sample rate: 4.096 kHz\n\n" + column(), {}),
+    **{
+        header: ((FRAME * [1, 9.80665]).rename(columns={"x": header}).to_csv(index=False), {})
+        for header in ("accel_ms2", "accel_mps2", "Acc m/s²", "a_m/sec^2")
+    },
     "units row": ("time,x\nms,m/s²\n" + (FRAME * [1000, 9.80665]).to_csv(index=False, header=False), {}),
     "timestamps": (FRAME.assign(time=pd.Timestamp("2024") + pd.to_timedelta(TIME, "s")).to_csv(index=False), {}),
     "the file's clock outranks the setting": (FRAME.to_csv(index=False), {"sample_rate_hz": 1000}),
@@ -123,6 +127,8 @@ def test_a_path_may_give_the_speed_the_hours_and_the_rate(read):
         (FRAME.assign(x=FRAME["x"].mask(FRAME.index == 500)).to_csv(index=False), "missing or infinite"),
         (FRAME.drop(range(300, 400)).to_csv(index=False), "not evenly spaced"),
         (FRAME.rename(columns={"x": "x (furlongs)"}).to_csv(index=False), "states a unit"),
+        (FRAME.rename(columns={"x": "x_mg"}).to_csv(index=False), "states a unit"),
+        (FRAME.rename(columns={"x": "Velocity"}).to_csv(index=False), "a velocity with none"),
         (FRAME.to_csv(index=False) + "0.25", "cut short"),
         (FRAME[:20].to_csv(index=False), "fewer than 64"),
         ("", "empty"),

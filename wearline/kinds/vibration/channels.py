@@ -1,6 +1,7 @@
 """Which columns of a waveform file are signals, and the sample rate that the others give."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from wearline.arrays import Floats
 from wearline.errors import InputError
 from wearline.kinds.vibration.config import WaveformSettings
-from wearline.kinds.vibration.quantities import known_unit
+from wearline.kinds.vibration.quantities import UNITS, known_unit
 from wearline.kinds.vibration.sample_files import Samples
 from wearline.readers.layout import plain_name, without_unit
 
@@ -19,13 +20,19 @@ RATE = re.compile(r"fs|sampl(e|ing)_(rate|frequency)(_hz)?")
 SPEED = re.compile(r"rpm|speed(_rpm)?")
 SECONDS = {"ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
 STATED_UNIT = re.compile(r"[(\[]([^()\[\]]+)[)\]]\s*$")
+UNIT_ENDING = re.compile(r"(?:^|_)(m?g|mm_?p?s|in_s|ips|m_?p?s_?2|mv|volts?)$")
+ENDINGS: dict[str, str | None] = {
+    "g": "g", "mms": "mm/s", "mmps": "mm/s", "ins": "in/s", "ips": "in/s", "ms2": "m/s2", "mps2": "m/s2",
+    "mg": None, "mv": None, "volt": None, "volts": None,
+}  # fmt: skip
+VELOCITY = re.compile(r"(?:^|_)vel(ocity)?(?:_|$)")
 
 
 @dataclass(frozen=True)
 class Channel:
     name: str  # empty for the only signal of a file
     values: Floats
-    unit: str | None  # None where the header states one that is not a unit of vibration
+    unit: str | None  # None where the header states one that is not a unit of vibration, or rules out the default
 
 
 @dataclass(frozen=True)
@@ -116,5 +123,8 @@ def _unit(header: str, settings: WaveformSettings) -> str | None:
     if stated := STATED_UNIT.search(header):
         # With a scale, the header may name the raw unit, such as volts.
         return known_unit(stated[1]) or (settings.value_unit if settings.scale else None)
-    suffix = re.search(r"_(g|mm_s|in_s|m_s2)$", header.lower())
-    return suffix[1].replace("_", "/") if suffix else settings.value_unit
+    words = re.sub(r"[\s_/^-]+", "_", unicodedata.normalize("NFKC", header).lower().strip()).replace("sec", "s")
+    if ending := UNIT_ENDING.search(words):
+        return ENDINGS[ending[1].replace("_", "")] or (settings.value_unit if settings.scale else None)
+    # The default unit is g, which a column named as a velocity cannot be in.
+    return None if UNITS[settings.value_unit][0] == "g" and VELOCITY.search(words) else settings.value_unit

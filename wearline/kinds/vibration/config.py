@@ -152,6 +152,11 @@ class VibrationConfig(FleetConfig):
     def _spelled_our_way(cls, unit: Any) -> Any:
         return known_unit(str(unit)) or unit
 
+    @field_validator("machine_class", mode="before")
+    @classmethod
+    def _class_as_text(cls, name: Any) -> Any:
+        return str(name) if type(name) is int else name
+
     @model_validator(mode="after")
     def _names_are_known(self) -> Self:
         for name, boundaries in self.zones.items():

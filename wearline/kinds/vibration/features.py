@@ -66,5 +66,8 @@ def _is_quiet(rows: pd.DataFrame) -> Bools:
         quiet &= ~has_word(rows["flags"], "few_lines")
     if quiet.any():
         usual = levels.groupby(starts_of(rows, "unit", "point").cumsum()).transform("quantile", 0.75)
-        quiet &= (levels < QUIET_SHARE * usual).any(axis=1)
+        # A machine that has only ever been read at rest has no usual level, so the fleet's stands in.
+        never_ran = quiet.groupby(starts_of(rows, "unit").cumsum()).transform("all")
+        usual = usual.mask(never_ran, levels[~quiet].quantile(0.25), axis=1)
+        quiet &= ((levels < QUIET_SHARE * usual) | (levels == 0)).any(axis=1)
     return quiet.to_numpy(bool)

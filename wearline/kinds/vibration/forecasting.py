@@ -16,10 +16,11 @@ from wearline.kinds.vibration.indicators import limits_of, meters_of
 from wearline.kinds.vibration.machines import GEOMETRY, of_unit
 from wearline.kinds.vibration.meters import Meters
 from wearline.kinds.vibration.repairs import with_applied
-from wearline.kinds.vibration.series import starts_of
+from wearline.kinds.vibration.series import has_word, starts_of
 
 RUNNING_HOURS = "running hours"
 ROUTINE_DAYS, WATCHFUL_DAYS = 30.0, 7.0  # the longest wait for an inspection; in zone C or D, or after an advisory
+LAG_SHARE, ROUTE_DAYS = 0.1, 3.0
 PROBLEM_NEEDS = ("indicators", "events", "units", "vibration_features", "alarm_levels", "proposed_repairs")
 
 
@@ -107,7 +108,14 @@ def _with_hints(fleet: Fleet, table: pd.DataFrame) -> pd.DataFrame:
     is_unconfirmed = of_unit(waiting, "time", table["unit"]).to_numpy(float) > start
     unused = ~features["is_trended"].astype(bool) | features.filter(fleet.config.named_indicators).isna().all(axis=1)
     is_flagged = table["unit"].isin(features.loc[unused, "unit"].unique())
+    running = features.loc[~has_word(features["flags"], "stopped"), ["unit", "time"]]
+    latest = running.groupby("unit", as_index=False).max()
+    lag = of_unit(latest, "time", table["unit"]).to_numpy(float) - table["time"].to_numpy(float)
+    # The points of one route are read minutes or days apart, which is no lag.
+    is_behind = lag > np.maximum(LAG_SHARE * (table["time"].to_numpy(float) - start), ROUTE_DAYS * fleet.dated)
     hints: dict[str, Any] = {
+        "the machine was read after this point's last usable reading, from which the forecast counts": is_behind
+        & table["status"].isin(["ok", "no_trend"]),
         "`proposed_repairs` has a fall in this cycle to confirm": is_unconfirmed,
         "others are flagged or lack the indicator: see `vibration_features`": is_flagged
         & (table["status"] == "too_few_readings"),

@@ -1,5 +1,6 @@
 """What a vibration fleet reads, and the rows that it refuses."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from wearline.arrays import Floats, as_category
+from wearline.errors import InputError
 from wearline.inputs import EVENTS_INPUT, Input, Rule, units_input
-from wearline.kinds.header_units import require_unit
+from wearline.kinds.header_units import require_unit, stated_unit
 from wearline.kinds.rules import above_zero
 from wearline.kinds.vibration.config import VibrationConfig
 from wearline.kinds.vibration.quantities import UNITS, known_unit
@@ -27,6 +29,7 @@ RUNNING = TRUTH | {
     "shutdown": 0.0,
 }
 STOPPED = "the machine was stopped"
+NOT_HERTZ = ("cpm", "rpm", "khz", "order", "orders", "x")
 SIZES = ["balls", "ball_diameter", "pitch_diameter"]
 
 
@@ -50,7 +53,31 @@ def unit_factors(rows: pd.DataFrame, config: VibrationConfig) -> Floats:
     return _by_word(rows["value_unit"], factor, 1.0)
 
 
+def _with_directions(rows: pd.DataFrame, config: VibrationConfig) -> pd.DataFrame:
+    """A point is one place and one direction, so a column of directions completes its name."""
+    if "direction" not in rows or rows["direction"].isna().all():
+        return rows
+    codes, pairs = pd.MultiIndex.from_frame(
+        rows.reindex(columns=["point", "direction"]).astype("str").fillna("")
+    ).factorize()
+    return rows.assign(point=pd.Categorical([_point_name(*pair) for pair in pairs]).take(codes))
+
+
+def _point_name(place: str, direction: str) -> str:
+    if not place or not direction:
+        return place or direction
+    if re.search(rf"(?:(?<![a-z]){re.escape(direction[0])}|{re.escape(direction)})$", place, re.IGNORECASE):
+        return place
+    return (
+        place + direction
+        if place[-1].isdigit() and direction.isalpha() and len(direction) == 1
+        else f"{place}-{direction}"
+    )
+
+
 def _check_unit(headers: Mapping[str, str], config: VibrationConfig) -> None:
+    if stated_unit(header := headers.get("frequency_hz", "")) in NOT_HERTZ:
+        raise InputError(f"the column {header.strip()!r} would be read in Hz. Convert it to Hz.")
     if "value" in headers and "value_unit" not in headers:
         require_unit(headers["value"], config.value_unit, "Set value_unit to match, or add a column of that name.")
 
@@ -95,7 +122,14 @@ _UNIT_RULES = (
 )
 
 INPUTS = (
-    Input(READINGS, forms=(("value",),), rules=_READING_RULES, primary=True, check_headers=_check_unit),
+    Input(
+        READINGS,
+        forms=(("value",),),
+        rules=_READING_RULES,
+        primary=True,
+        prepare=_with_directions,
+        check_headers=_check_unit,
+    ),
     Input(WAVEFORMS, rules=(_AT_REST,), primary=True, reader=WaveformReader()),
     EVENTS_INPUT,
     replace(units_input(*UNIT_COLUMNS), rules=_UNIT_RULES),

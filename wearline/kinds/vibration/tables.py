@@ -43,6 +43,12 @@ READINGS = replace(
     columns=(
         UNIT,
         replace(POINT, synonyms=("measurement_point", "measuring_point", "point_name", "point_id")),
+        Column(
+            "direction",
+            "text",
+            "Such as H, V or A. It is added to a `point` that lacks it.",
+            synonyms=("axis", "orientation"),
+        ),
         TIME,
         Column(
             "frequency_hz",

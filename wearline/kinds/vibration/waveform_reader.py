@@ -75,7 +75,10 @@ def _row(channel: Channel, snapshot: Snapshot, fields: dict[str, str], context: 
     settings, machines = context.config.waveform_files, _machines(context)
     point = "-".join(filter(None, (fields.get("point"), channel.name)))
     if channel.unit is None:
-        reason = f"its header states a unit that is not one of {', '.join(UNITS)}; convert it with waveform_files.scale"
+        reason = (
+            f"its header states a unit that is not one of {', '.join(UNITS)}, or a velocity with none; "
+            "set waveform_files.value_unit, and convert it with waveform_files.scale"
+        )
         return {"point": point, "problem": reason}
     measured = float(fields["rpm"]) if "rpm" in fields else snapshot.speed_rpm
     speed = measured if measured is not None and 0 <= measured < np.inf else machines.speed(fields["unit"])
