@@ -104,3 +104,32 @@ def test_probabilities_inspections_and_counts_agree_with_the_quantiles():
     period = wearline.table("expected_failures", seen, **settings).iloc[0]
     failures = (fleet.lives()[forecasts["unit"]].to_numpy() - forecasts["age"] <= 200).sum()
     assert period["failures_p05"] <= failures <= period["failures_p95"] < 2 * failures
+
+
+def paths(**values):
+    rng = np.random.default_rng(0)
+    noisy = {unit: value + rng.normal(0, 0.05, len(value)) for unit, value in values.items()}
+    return pd.concat(pd.DataFrame({"unit": unit, "time": range(len(v)), "value": v}) for unit, v in noisy.items())
+
+
+def test_a_fleet_that_has_levelled_off_gets_no_date():
+    plateau = -5 * np.expm1(-np.arange(30) / 5)
+    forecasts = wearline.forecast(paths(a=plateau, b=plateau, c=plateau), 10)
+    assert forecasts["rul_p50"].isna().all()
+    assert (forecasts["rul_p05"] > 10).all()
+
+
+def test_a_unit_with_a_higher_limit_is_not_given_the_life_of_the_others():
+    failed = {f"failed-{life}": np.arange(life + 3) * 10 / life for life in range(43, 58)}
+    units = pd.DataFrame({"unit": ["strong"], "limit": [20]})
+    forecast = wearline.forecast(paths(**failed, strong=np.arange(31) / 5), 10, units=units).iloc[-1]
+    assert forecast["rul_p05"] < 70 < forecast["rul_p95"]
+    assert forecast["rul_p50"] == pytest.approx(70, rel=0.1)
+
+
+def test_the_reason_points_to_an_unlogged_repair_and_to_a_wrong_direction():
+    fleet = paths(falling=20 - np.arange(30) / 10, repaired=np.arange(70) % 40 / 5, steady=np.arange(40) / 5)
+    falling, repaired, steady = wearline.forecast(fleet, 10)["reason"]
+    assert "`direction`" in falling
+    assert "`events`" in repaired
+    assert pd.isna(steady)

@@ -14,7 +14,7 @@ from wearline.engine.paths import LARGEST, Paths
 from wearline.engine.population import Pool, Population, Verdict, population_of
 from wearline.engine.problem import Problem
 from wearline.engine.snapshots import MIN_READINGS, Snapshots, take_snapshots
-from wearline.engine.state import state_of, trend_of
+from wearline.engine.state import has_fallen_back, state_of, trend_of
 from wearline.engine.survival import fit_life
 from wearline.laws import PROCESSES
 from wearline.tables.arrow import empty_frame
@@ -77,6 +77,8 @@ def _unforecast(problem: Problem, paths: Paths, current: Ints) -> Forecasts:
         > 0.25 * (table["limit"] - paths.sign * np.append(paths.value, np.nan)[rows["first"]]).abs()
     )
     reason = "reached the limit at " + when((rows["start"] + rows["life"])[reached])
+    from_the_start = rows["life"].to_numpy() <= np.append(paths.age, np.nan)[rows["first"]]
+    reason += np.where(from_the_start[reached], ", its first reading: check `limit` and `direction`", "")
     reason += np.where(back[reached], ", but is now well inside it: if it was repaired, add that to `events`", "")
     forecasts = forecasts.amended(reached, 0.0, status="limit_reached", reason=reason, calibration="observed")
     reason = rows["ending"][ended].map({"failure": "failed at ", "removal": "removed at "}).astype("str") + when(
@@ -185,6 +187,9 @@ def _reasons(
     reason[~rising] = flat + (
         "the forecast rests on the fleet's failures" if has_history else "the forecast rests on age alone"
     )
+    fallen = has_fallen_back(snaps)
+    repaired = "the level fell far back within this cycle: if that was a repair, add it to `events`"
+    reason[fallen] = [f"{each}; {repaired}" if each else repaired for each in reason[fallen]]
     reason[aimless] = "there is no limit, and no failure in `events` to learn one from"
     reason[lost] = "no candidate gave a finite forecast from these readings"
     return pd.array(reason, "str")

@@ -11,10 +11,10 @@ import pandas as pd
 
 from wearline.arrays import Bools, Floats
 from wearline.engine.densities import cumulative, quantiles_on, student
-from wearline.engine.forecasts import LEVELS
+from wearline.engine.forecasts import LEVELS, quantile_at
 from wearline.engine.population import Pool, Population, Predictions, Verdict
 from wearline.engine.snapshots import Snapshots, snapshots_at
-from wearline.engine.state import State, state_of
+from wearline.engine.state import State, has_levelled_off, state_of
 from wearline.laws import Candidate
 
 PROXY_SHARES = (0.45, 0.7, 0.88)
@@ -32,6 +32,7 @@ QUICKENING_ODDS, QUICKENING, QUICKENING_SPREAD = 0.2, 0.5, 0.3
 LONG_SIDE = 0.8  # and the spread towards longer lives is this share of the other
 CAUTION = 0.5  # the laws' outcomes are weighted by life to minus this power
 FLAT_NEVER, ALL_FLAT_NEVER = 0.06, 0.55  # the chance that a flat unit never fails; if no unit of the fleet has moved
+LEVELLED_NEVER = 0.55  # and at most, that one which has levelled off stays there
 SCORES, SOONER, ANY_REACH = np.sinh(np.linspace(-3, 3, 37)), np.linspace(0.15, 1.5, 10), np.linspace(-6, 2, 21)
 
 
@@ -122,6 +123,10 @@ class LowerLevels:
         unseen = _distance_unseen(self.population, snaps, predictions.state)
         total = np.sqrt(own + DISCORD_SHARE * discord + (ERROR_SHARE * error) ** 2 + (UNSEEN_SHARE * unseen) ** 2)
         ratios = _ratio_quantiles(mean, total, unseen, error[:, None])
+        if (levelled := has_levelled_off(snaps) & rising).any():
+            # Wear that comes in bursts pauses too, so a plateau is believed as far as the fleet shows it.
+            fleet = has_levelled_off(self.population.sample)
+            ratios[levelled] = _or_never(ratios[levelled], min(fleet.sum() / max(len(fleet), 1), LEVELLED_NEVER))
         ratios[~rising] = _flat(FLAT_NEVER if len(self.population.sample) else ALL_FLAT_NEVER)
         candidates = None
         if detailed:
@@ -165,6 +170,11 @@ def _ratio_quantiles(centre: Floats, spread: Floats, unseen: Floats, error: Floa
     # A surprise can only come first: it gives no unit more life than the laws do.
     mass = 1 - (1 - laws / laws[:, -1:]) * (1 - chance * surprise / surprise[:, -1:])
     return np.expm1(np.exp(quantiles_on(grid, mass, LEVELS)))
+
+
+def _or_never(ratios: Floats, never: float) -> Floats:
+    shares = LEVELS / (1 - never)
+    return np.where(shares < 1, np.column_stack([quantile_at(ratios, share) for share in shares]), np.inf)
 
 
 def _flat(never: float) -> Floats:

@@ -12,7 +12,7 @@ from wearline.engine.snapshots import Snapshots
 CUSHION = 0.1
 LONGEST_RATIO = 30.0
 # The columns. After the laws' own forecasts come the covariates.
-PROGRESS, GAP, AGE, START, NOISE, SHORT, MIDDLE, WHOLE, CONSENSUS, *COURSE, FIRST_LAW = range(14)
+PROGRESS, GAP, AGE, SPAN, START, NOISE, SHORT, MIDDLE, WHOLE, CONSENSUS, *COURSE, FIRST_LAW = range(15)
 # COURSE is the progress around these shares of the age, which tells apart units that came to one state by other ways.
 COURSE_SHARES, COURSE_WIDTH = (0.15, 0.35, 0.6, 0.85), 0.12
 
@@ -45,6 +45,7 @@ def describe(population: Population, snaps: Snapshots, predictions: Predictions)
         np.arcsinh(progress / 0.1),
         np.log(gap),
         np.log(snaps.age),
+        np.log(np.where(snaps.limit > population.start, snaps.limit - population.start, span)),
         np.clip((state.start - population.start) / span, -1, 1),
         np.log(state.recent_noise / span + 0.002),
         linear,

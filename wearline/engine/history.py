@@ -17,6 +17,7 @@ from wearline.engine.features import (
     NOISE,
     PROGRESS,
     SHORT,
+    SPAN,
     START,
     WHOLE,
     Described,
@@ -35,10 +36,10 @@ MOST_FAILED, MOST_RUNNING, MOST_FOLDS = 64, 40, 20
 REPLAY_SHARES = np.linspace(0.06, 0.97, 14)
 REGRESSIONS = {
     "history_progress": [PROGRESS, GAP],
-    "history_progress_age": [PROGRESS, GAP, AGE, START],
+    "history_progress_age": [PROGRESS, GAP, AGE, SPAN, START],
     "history_pace": [PROGRESS, GAP, SHORT, MIDDLE, WHOLE],
-    "history_full": [PROGRESS, GAP, AGE, START, NOISE, SHORT, MIDDLE, WHOLE],
-    "history_with_laws": [PROGRESS, GAP, AGE, START, MIDDLE, CONSENSUS],
+    "history_full": [PROGRESS, GAP, AGE, SPAN, START, NOISE, SHORT, MIDDLE, WHOLE],
+    "history_with_laws": [PROGRESS, GAP, AGE, SPAN, START, MIDDLE, CONSENSUS],
 }
 UNITS_FOR_SIMILARITY = 8
 Forecaster = tuple[str, str, tuple[Floats, Floats]]  # its candidate and sort; its held-out and its new targets
@@ -121,7 +122,7 @@ def _judge(
         candidates,
         "failures",
         len(np.unique(population.group[population.failed])),
-        novelty(replace(examples, weight=examples.weight * observed), [PROGRESS, GAP, AGE, MIDDLE, WHOLE], cases),
+        novelty(replace(examples, weight=examples.weight * observed), [PROGRESS, GAP, AGE, SPAN, MIDDLE, WHOLE], cases),
     )
 
 
@@ -151,13 +152,13 @@ def _forecasters(
     ridge = LocalRidge(examples)
     for column, name in enumerate(pool.names, FIRST_LAW):
         yield name, "path", ridge.predict([column], cases, trusted=column)
-        yield name, "path", ridge.predict([column, AGE, PROGRESS, GAP], cases)
+        yield name, "path", ridge.predict([column, AGE, SPAN, PROGRESS, GAP], cases)
         yield name, "path", (replays.features[:, column], now.features[:, column])
     for name, columns in REGRESSIONS.items():
         yield name, "history", ridge.predict(columns, cases)
     covariates = list(range(FIRST_LAW + len(pool.names), examples.features.shape[1]))
     if covariates:
-        yield "history_covariates", "history", ridge.predict([PROGRESS, GAP, AGE, CONSENSUS, *covariates], cases)
+        yield "history_covariates", "history", ridge.predict([PROGRESS, GAP, AGE, SPAN, CONSENSUS, *covariates], cases)
     if units >= UNITS_FOR_SIMILARITY:
         lengths = dict.fromkeys([*range(FIRST_LAW), *covariates], 3.0) | dict.fromkeys([PROGRESS, GAP, AGE, *COURSE], 1)
         yield "similar_units", "history", similar_units(examples, lengths, cases)
