@@ -225,3 +225,15 @@ def test_a_forecast_says_when_its_point_was_not_read_with_the_rest(vibration):
     readings = pd.concat([route(1 + 0.5 * np.arange(8), point="1H"), route([1.0] * 20, point="2H")])
     (forecast,) = vibration(readings, limit=7.1)["rul_forecasts"].itertuples()
     assert forecast.point == "1H" and "read after this point's last usable reading" in forecast.reason
+
+
+@pytest.mark.parametrize("minutes", [0, 2])
+def test_single_lines_do_not_drag_down_a_measured_overall_level(vibration, minutes):
+    overall = route(4 + 0.1 * np.arange(8))
+    lines = overall[3::4].assign(
+        frequency_hz=59.5, value=0.5, time=lambda rows: rows["time"] + pd.Timedelta(minutes, "m")
+    )
+    fleet = vibration(pd.concat([overall, lines]), limit=7.1, machine_class="II", speed_rpm=3570)
+    assert fleet["indicators"]["value"].tolist() == approx(overall["value"].tolist())
+    assert fleet["vibration_features"]["order_1x"].dropna().tolist() == [0.5, 0.5]
+    assert fleet["proposed_repairs"].empty and set(fleet["condition_states"]["zone"]) == {"C"}

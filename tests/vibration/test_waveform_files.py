@@ -185,3 +185,12 @@ def test_the_ims_files_show_the_outer_race_that_failed(vibration, public_data):
     strongest = faults.loc[faults["amplitude"].idxmax()]
     assert (strongest["point"], strongest["fault"]) == ("1", "bearing_outer_race")
     assert faults.query("point == '1'")["time"].min() > features["time"].min() + 3
+
+
+def test_a_forecast_says_that_the_latest_waveform_was_clipped(vibration, tmp_path):
+    (folder := tmp_path / "waveforms" / "p1").mkdir(parents=True)
+    for number in range(1, 21):
+        samples = SIGNAL * number if number < 20 else (SIGNAL * 100).clip(-20, 20)
+        FRAME.assign(x=samples).to_csv(folder / f"{number}.csv", index=False)
+    (forecast,) = vibration(waveforms=folder.parent, value_unit="g", limit=10)["rul_forecasts"].itertuples()
+    assert forecast.status == "ok" and "latest waveform is clipped" in forecast.reason

@@ -16,6 +16,7 @@ from wearline.tables.arrow import empty_frame, with_categories
 # A machine is taken as stopped when a level is below its floor here, and below this share of the point's usual level.
 QUIET = {"velocity_rms": 0.1, "acceleration_rms": 0.01}
 QUIET_SHARE = 0.1
+LEAST_OVERALL = 3  # readings: enough for a trend of their own
 CARRIED_FLAGS = ("clipped", "narrow_band", "few_lines", "no_speed")
 
 
@@ -48,12 +49,25 @@ def feature_table(
     if "flags" in rows:
         rows["flags"] = rows["flags"].astype("str").astype("category")
         flags |= {name: has_word(rows["flags"], name) for name in CARRIED_FLAGS}
+        rows = _without_partial_sums(rows, flags["few_lines"])
     listed = units.assign(is_listed=units.drop(columns="unit").notna().any(axis=1))
     if listed["is_listed"].any():
         flags["unlisted_unit"] = of_unit(listed, "is_listed", rows["unit"]).ne(True).to_numpy()
     is_trended = ~(flags["stopped"] | flags["off_speed"] | flags.get("clipped", False))
     rows = rows.assign(flags=joined_words(flags), is_trended=is_trended)
     return rows.filter(VIBRATION_FEATURES.names)
+
+
+def _without_partial_sums(rows: pd.DataFrame, is_partial: Bools) -> pd.DataFrame:
+    """A few lines add up to less than the overall level, so they stand in for it only where it is not measured."""
+    if not is_partial.any():
+        return rows
+    point = starts_of(rows, "unit", "point").cumsum()
+    for name in rows.columns.intersection(list(QUIET)):
+        known = rows[name].notna().to_numpy()
+        whole, partial = (np.bincount(point, known & which)[point] for which in (~is_partial, is_partial))
+        rows[name] = rows[name].mask(is_partial & (whole >= np.minimum(partial, LEAST_OVERALL)))
+    return rows
 
 
 def _is_quiet(rows: pd.DataFrame) -> Bools:

@@ -65,6 +65,8 @@ def vibration_problem(fleet: Fleet) -> Problem:
 
 def amend(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
     table = forecasts.table.copy()
+    if not len(fleet["indicators"]):
+        table["indicator"] = fleet.config.limited
     meters = meters_of(fleet, fleet["vibration_features"])
     pace = np.nan_to_num(meters.pace(table["unit"]), nan=1.0)
     if len(meters.used):
@@ -108,12 +110,17 @@ def _with_hints(fleet: Fleet, table: pd.DataFrame) -> pd.DataFrame:
     is_unconfirmed = of_unit(waiting, "time", table["unit"]).to_numpy(float) > start
     unused = ~features["is_trended"].astype(bool) | features.filter(fleet.config.named_indicators).isna().all(axis=1)
     is_flagged = table["unit"].isin(features.loc[unused, "unit"].unique())
-    running = features.loc[~has_word(features["flags"], "stopped"), ["unit", "time"]]
-    latest = running.groupby("unit", as_index=False).max()
+    running = features.loc[~has_word(features["flags"], "stopped"), ["unit", "point", "time", "flags"]]
+    running = running.drop_duplicates(["unit", "point"], keep="last")
+    latest = running.groupby("unit", as_index=False)[["time"]].max()
+    clipped = running[has_word(running["flags"], "clipped")].groupby("unit", as_index=False)[["time"]].max()
     lag = of_unit(latest, "time", table["unit"]).to_numpy(float) - table["time"].to_numpy(float)
     # The points of one route are read minutes or days apart, which is no lag.
     is_behind = lag > np.maximum(LAG_SHARE * (table["time"].to_numpy(float) - start), ROUTE_DAYS * fleet.dated)
+    is_clipped = of_unit(clipped, "time", table["unit"]).to_numpy(float) > start
     hints: dict[str, Any] = {
+        "a point's latest waveform is clipped and not trended: its level may be far higher": is_clipped
+        & table["status"].isin(["ok", "no_trend"]),
         "the machine was read after this point's last usable reading, from which the forecast counts": is_behind
         & table["status"].isin(["ok", "no_trend"]),
         "`proposed_repairs` has a fall in this cycle to confirm": is_unconfirmed,

@@ -15,6 +15,7 @@ from wearline.kinds.plotting import on_time_axis
 from wearline.kinds.vibration.inputs import unit_factors
 from wearline.kinds.vibration.machines import Machines, zone_boundaries
 from wearline.kinds.vibration.quantities import BEARING_LINES, VELOCITY_BAND_HZ
+from wearline.kinds.vibration.series import has_word
 from wearline.report.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLOW, Plot
 from wearline.tables.inputs import RESTARTS
 
@@ -104,7 +105,8 @@ def _spectrum_plot(fleet: Fleet) -> Plot | None:
     """The latest spectrum of the point with the clearest bearing defect, or else with the highest level."""
     features, faults = fleet["vibration_features"], fleet["fault_candidates"]
     key, text = ["unit", "point", "time"], {"unit": "str", "point": "str"}
-    latest = features[features["source"] != "overall"].drop_duplicates(["unit", "point"], keep="last").astype(text)
+    is_spectrum = (features["source"] != "overall") & ~has_word(features["flags"], "stopped")
+    latest = features[is_spectrum].drop_duplicates(["unit", "point"], keep="last").astype(text)
     if not len(latest):
         return None
     faults = faults.astype(text).merge(latest[key])
