@@ -140,3 +140,12 @@ def test_a_blind_tenth_never_reaches_a90_95():
     assert crack.pod_model(curve).a90_95()[0] == pytest.approx(3.5)
     assert crack.pod_model(curve | {"offset_mm": {"mean": 1, "sd": 0.2}}).a90_95()[0] == pytest.approx(4.83, abs=0.01)
     assert crack.pod_model(curve | {"coverage": 0.9}).a90_95()[1] == "not_reached"
+
+
+@pytest.mark.parametrize("period", [24, 100, 365])
+def test_a_smooth_temperature_gives_its_coefficient_well_enough_for_the_threshold(period):
+    step = np.arange(730)
+    warmth, growth = 15 + 8 * np.sin(2 * np.pi * step / period), -2e-3 * np.log(1 - step / 900)
+    for seed in range(5):
+        signal = (1 + 0.003 * (warmth - 20)) * (1 + growth + np.random.default_rng(seed).normal(0, 2.8e-4, 730))
+        assert 16 * abs(crack.fit_temperature_coefficient(signal, warmth) - 0.003) < 2.8e-4

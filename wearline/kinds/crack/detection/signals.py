@@ -12,6 +12,8 @@ from wearline.kinds.crack.detection.noise import detection_threshold
 
 REFERENCE_C = 20.0
 SIGNIFICANT = 3.0
+LEAST_LAGS = 12  # in a series, so that a season is not confused with the crack's own curve
+EXACT_ENOUGH = 1e-6  # for each kelvin: far below any sensor's noise
 
 
 def compensate_temperature(
@@ -25,26 +27,50 @@ def compensate_temperature(
 def fit_temperature_coefficient(signal: ArrayLike, temperature_c: ArrayLike, series: ArrayLike = 0) -> float:
     """The relative change for each kelvin, pooled over series in time order. NaN if the readings do not show it.
 
-    Second differences remove the crack's slow growth, so it cannot be mistaken for warming.
+    Second differences remove the crack's slow growth, so it cannot be mistaken for warming. A temperature that changes
+    smoothly hardly shows between neighbours, so they are taken over the lag that gives the least error.
     """
     values, warmth, owner = np.broadcast_arrays(np.asarray(signal, float), np.asarray(temperature_c, float), series)
     if (values <= 0).any():
         raise InputError("A temperature coefficient needs a signal above 0, such as a resistance.")
-    within, coefficient, error = owner[2:] == owner[:-2], 0.0, np.inf
+    runs = np.cumsum(np.append(False, owner[1:] != owner[:-1]))
+    longest, lag = np.bincount(runs).max(), 1
+    best, least = np.nan, np.inf
+    while least > EXACT_ENOUGH and (lag == 1 or lag * LEAST_LAGS <= longest):
+        coefficient, error = _fit_at_lag(values, warmth, runs, lag)
+        if error < least:
+            best, least = coefficient, error
+        lag *= 2
+    return best if abs(best) > SIGNIFICANT * least else np.nan
+
+
+def _fit_at_lag(values: Floats, warmth: Floats, runs: Ints, lag: int) -> tuple[float, float]:
+    """The coefficient and its error, which is infinite where there is none."""
+    rows = np.flatnonzero(runs[2 * lag : len(values)] == runs[: len(values) - 2 * lag])
+    if len(rows) < 5:
+        return np.nan, np.inf
+    of = runs[rows]
+
+    def bends(each: Floats) -> Floats:
+        return np.asarray(each[rows] - 2 * each[rows + lag] + each[rows + 2 * lag])
+
+    coefficient, error = 0.0, np.inf
     for _ in range(3):
-        rest = np.diff(np.log(compensate_temperature(values, warmth, coefficient)), 2)[within]
-        lever = np.diff((warmth - REFERENCE_C) / (1 + coefficient * (warmth - REFERENCE_C)), 2)[within]
-        if len(lever) < 5 or lever @ lever < 1e-12:
-            return np.nan
+        rest = bends(np.log(compensate_temperature(values, warmth, coefficient)))
+        lever = bends((warmth - REFERENCE_C) / (1 + coefficient * (warmth - REFERENCE_C)))
         # A runaway's last readings are outliers, and would otherwise swamp the rest.
         kept = np.abs(rest) <= 10 * np.quantile(np.abs(rest), 0.9) + 1e-15
-        rest, lever = rest[kept], lever[kept]
-        step = (lever @ rest) / max(lever @ lever, 1e-12)
+        # A series' steady bend may be the crack's quickening.
+        owner, count = of[kept], np.maximum(np.bincount(of[kept]), 1)
+        rest, lever = (each[kept] - (np.bincount(owner, each[kept]) / count)[owner] for each in (rest, lever))
+        if lever @ lever < 1e-12:
+            return np.nan, np.inf
+        step = (lever @ rest) / (lever @ lever)
         coefficient = float(np.clip(coefficient + step, -0.02, 0.02))
-        error = np.sqrt(2 * np.mean((rest - step * lever) ** 2) / max(lever @ lever, 1e-12))
+        error = np.sqrt(2 * lag * np.mean((rest - step * lever) ** 2) / (lever @ lever))
         if not (1 + coefficient * (warmth - REFERENCE_C) > 0).all():
-            return np.nan
-    return coefficient if abs(coefficient) > SIGNIFICANT * error else np.nan
+            return np.nan, np.inf
+    return coefficient, error
 
 
 def sensor_behind(point: str, config: CrackConfig) -> str | None:
