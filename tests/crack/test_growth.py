@@ -217,3 +217,23 @@ def test_sizes_headed_as_inches_are_not_taken_for_millimetres():
     sizes = pd.DataFrame({"unit": "a", "time": [0, 1], "size_mm (in)": [0.1, 0.2]})
     with pytest.raises(InputError, match="Convert it to mm"):
         fleet_of(sizes, kind="crack")
+
+
+@pytest.mark.parametrize("dropped", [(), ("paris", "load_range")])
+def test_curves_that_ignore_the_geometry_do_not_outvote_paris_law(specimen, specimen_size, dropped):
+    time = np.linspace(0, 7e5, 11)
+    readings = pd.DataFrame({"unit": "a", "time": time, "size_mm": specimen_size(time / 1e6)})
+    row = wearline.forecast(readings, kind="crack", **{k: v for k, v in specimen.items() if k not in dropped}).iloc[0]
+    assert holds(row, 3e5)
+    assert row["rul_p50"] == pytest.approx(3e5, rel=0.12)
+
+
+def test_a_last_size_that_jumps_past_the_limit_is_not_dropped_in_silence(specimen, specimen_size):
+    time = np.linspace(0, 5e5, 11)
+    sizes = pd.DataFrame({"unit": "steady", "time": time, "size_mm": specimen_size(time / 1e6)})
+    jumped = sizes.assign(unit="jumped", size_mm=sizes["size_mm"].mask(time == 5e5, 41))
+    fleet = fleet_of(pd.concat([sizes, jumped]), kind="crack", **specimen)
+    rows = fleet["rul_forecasts"].set_index("unit")
+    assert "41 mm, is past the limit" in rows["reason"]["jumped"]
+    assert rows["next_inspection"]["jumped"] == 0 < rows["next_inspection"]["steady"]
+    assert [unit for unit, _ in fleet.kind.alerts(fleet).values()] == ["jumped"]

@@ -2,12 +2,13 @@
 
 from wearline.clock import describe_time
 from wearline.kinds.crack.growth.candidates import SIGNAL
+from wearline.kinds.crack.growth.sized import JUMP
 from wearline.kinds.kind import Fleet
 from wearline.kinds.optional_columns import texts
 
 
 def crack_alerts(fleet: Fleet) -> dict[str, tuple[str, str]]:
-    """A detection or an overdue runaway calls for action, whatever life the blend still gives."""
+    """A detection, a jump in size or an overdue runaway calls for action, whatever life the blend still gives."""
     rows = fleet["fitness_for_service"].dropna(subset="detected_at")
     causes = {}
     for unit, sensor, time in zip(rows["unit"], texts(rows, "detected_by"), rows["detected_at"], strict=True):
@@ -21,4 +22,9 @@ def crack_alerts(fleet: Fleet) -> dict[str, tuple[str, str]]:
     for unit, cycle in zip(overdue["unit"], overdue["cycle"], strict=True):
         message = f"A fit to the signal of {unit} has passed its time of failure: inspect it."
         causes[f"runaway in cycle {cycle} of {unit}"] = (str(unit), message)
+    paths = fleet["point_forecasts"]
+    jumped = paths[texts(paths, "reason").str.contains(JUMP)]
+    for unit, cycle in zip(jumped["unit"], jumped["cycle"], strict=True):
+        message = f"The last crack size of {unit} is far above its trend: {JUMP}."
+        causes[f"jump in cycle {cycle} of {unit}"] = (str(unit), message)
     return causes

@@ -12,6 +12,7 @@ from wearline.fracture import Geometry, quantiles_of
 from wearline.kinds.crack.growth.candidates import SIGNAL, SIZE
 from wearline.kinds.crack.growth.loads import STEADY, LoadHistory, widened
 from wearline.kinds.crack.growth.problem import CrackProblem, convert_times
+from wearline.kinds.crack.growth.sized import with_jumps, with_physics
 from wearline.kinds.crack.growth.stage import KEY, in_real_time
 from wearline.kinds.crack.records import service_of
 from wearline.kinds.kind import Fleet
@@ -31,8 +32,11 @@ def amend(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
     problem = cast(CrackProblem, fleet.problem)
     forecasts = _with_ffm_statuses(forecasts, fleet["ffm_forecasts"])
     forecasts = _in_real_time(fleet, problem, _with_stalls(forecasts, problem))
-    forecasts = _with_paris(forecasts, fleet["paris_forecasts"], fleet.config.horizon)
+    paris = _aligned(forecasts, fleet["paris_forecasts"])
+    forecasts = with_physics(forecasts, paris, fleet.config.geometry.type != "constant")
+    forecasts = _with_paris(forecasts, paris, fleet.config.horizon)
     forecasts = _with_fitness(fleet, _from_last_record(forecasts, service_of(fleet)["last"]))
+    forecasts = with_jumps(fleet, forecasts, forecasts.table["status"].isin(OPEN))
     return _with_geometry_caution(forecasts, fleet.config.geometry)
 
 
@@ -115,9 +119,9 @@ def _retimed(table: pd.DataFrame, fleet: Fleet) -> "pd.Series[str]":
     return reasons
 
 
-def _with_paris(forecasts: Forecasts, paris: pd.DataFrame, horizon: float | None) -> Forecasts:
+def _with_paris(forecasts: Forecasts, rows: pd.DataFrame, horizon: float | None) -> Forecasts:
     """A crack of known size grows by Paris' law, though its readings be too few or too noisy to show a trend."""
-    rows, table = _aligned(forecasts, paris), forecasts.table
+    table = forecasts.table
     trendless = table["status"].isin(OPEN[1:]) & ~texts(table, "reason").str.startswith("stale")
     unread = trendless & (rows["status"] == "ok") & (rows["prior"] == "material")
     depleted = trendless & (rows["status"] == "depleted")
