@@ -158,3 +158,23 @@ def test_the_what_if_agrees_with_a_simulation_of_the_harsher_climate():
     assert table["climate_basis"].tolist() == ["measured"] * 2 + ["london"] * 2
     expected = [remaining(climate) / remaining("normal") for climate in ("harsh", "severe")] * 2
     assert (table["rul_p50"] / table["present_rul_p50"]).tolist() == pytest.approx(expected, abs=0.025)
+
+
+def test_a_record_that_starts_late_is_not_taken_for_an_accelerating_attack():
+    late = coupon("a", 30 * AGE).query("time >= 4")
+    fleet = coupons(late)
+    row, fit = fleet["rul_forecasts"].iloc[0], selected(fleet).loc["a"]
+    assert (fit["b"], fit["failure_age"]) == pytest.approx((1, 16), rel=1e-3)
+    assert row["reason"] == "the loss before its first reading is not counted: give initial_size_um"
+    assert row["rul_p05"] < 8 < row["rul_p95"]
+    assert coupons(late, initial_size_um=12_000)["rul_forecasts"]["reason"].isna().all()
+
+
+def test_a_later_canary_under_its_own_name_is_compared_at_its_own_age():
+    loss = 30 * AGE**0.7
+    canary = coupon("canary", loss[:37], AGE[:37] + 5, 3.0)
+    units = pd.DataFrame({"unit": ["canary", "parrot"], "role": ["canary", "parrot"], "initial_size_um": [3e3, 12e3]})
+    fleet = coupons(coupon("parrot", loss), canary, units=units, limit="3%")
+    assert fleet["rul_forecasts"]["age"].tolist() == pytest.approx([3, 8])
+    implied = fleet["implied_lives"].iloc[0]
+    assert (implied["acceleration_factor"], implied["implied_life"]) == pytest.approx((4, 12 ** (1 / 0.7)), rel=0.03)

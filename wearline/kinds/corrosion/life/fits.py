@@ -8,7 +8,7 @@ import pandas as pd
 
 from wearline.arrays import Floats
 from wearline.engine.paths import Paths
-from wearline.kinds.corrosion.life.laws import WINDOWS, starting_loss
+from wearline.kinds.corrosion.life.laws import WINDOWS, baseline_times, starting_loss, unseen_ages
 from wearline.kinds.corrosion.life.power_law import LogSeries
 from wearline.kinds.corrosion.life.tables import POWER_LAW_FITS, POWER_LAW_STATUSES
 from wearline.kinds.corrosion.probes.stage import frame_of
@@ -42,7 +42,8 @@ def _power_law_fits(fleet: Fleet) -> dict[str, pd.DataFrame]:
     paths, year = fleet.paths, year_length(fleet)
     probes = calibration_of_paths(paths, fleet["probe_calibrations"])
     table = paths.table[["unit", "point", "cycle", "limit", "outcome"]].assign(
-        detectable=probes["detection_limit_um"].to_numpy()
+        detectable=probes["detection_limit_um"].to_numpy(),
+        unseen=unseen_ages(paths, np.arange(len(probes)), baseline_times(fleet["probe_calibrations"])),
     )
     records = []
     for path, (age, loss, origin) in zip(table.to_dict("records"), cycle_series(paths), strict=True):
@@ -53,6 +54,7 @@ def _power_law_fits(fleet: Fleet) -> dict[str, pd.DataFrame]:
 
 
 def _fits_of(age: Floats, loss: Floats, limit: float, path: dict[Any, Any], year: float) -> list[dict[str, Any]]:
+    age = age - path["unseen"]
     series = LogSeries(age / (1.0 if math.isnan(year) else year), loss)
     errors = series.rolling_errors()
     laws = [series.fit(share) for share in WINDOWS.values()]
@@ -75,6 +77,7 @@ def _fits_of(age: Floats, loss: Floats, limit: float, path: dict[Any, Any], year
             True,
         )
         status = POWER_LAW_STATUSES[conditions.index(True)]
+        is_foreseen = status in ("ok", "under_a_year") and failure_age < np.inf
         fits.append(
             {
                 "window": window,
@@ -85,7 +88,7 @@ def _fits_of(age: Floats, loss: Floats, limit: float, path: dict[Any, Any], year
                 "rolling_error": errors[index],
                 "selected": index == chosen,
                 "cycle_loss_um": loss[-1],
-                "failure_age": failure_age if status in ("ok", "under_a_year") and failure_age < np.inf else math.nan,
+                "failure_age": failure_age + path["unseen"] if is_foreseen else math.nan,
                 "status": status,
                 "is_accelerating": bool(law.b > ACCELERATING_EXPONENT and loss[-1] > 5 * path["detectable"]),
             }

@@ -9,7 +9,7 @@ from wearline.engine.problem import Problem
 from wearline.errors import ConfigError
 from wearline.kinds.corrosion.inputs import PROBE_COLUMNS
 from wearline.kinds.corrosion.life.fits import LONGEST_YEARS, cycle_series
-from wearline.kinds.corrosion.life.laws import WINDOWS, BiLogarithmic, TransientLinear
+from wearline.kinds.corrosion.life.laws import WINDOWS, BiLogarithmic, TransientLinear, baseline_times, unseen_ages
 from wearline.kinds.corrosion.life.power_law import published_life, published_wire_life
 from wearline.kinds.corrosion.probes.settings import Probes
 from wearline.kinds.corrosion.probes.stage import INDICATOR
@@ -27,6 +27,8 @@ SERIOUS_FLAGS = (
     "alpha_mismatch", "stuck_sensor",
 )  # fmt: skip
 NOTABLE_SHARE = 0.05
+NEW_SHARE = 0.2  # of the loss that a steady rate since time 0 would have given
+WHEN_NEW = {"thickness_mm": "initial_size_um", "resistance_ohm": "initial_resistance_ohm", "mass_g": "initial_mass_g"}
 TEXT = {"unit": "str", "point": "str"}
 
 
@@ -46,12 +48,29 @@ def corrosion_problem(fleet: Fleet) -> Problem:
     stated = units.reindex(columns=["in_service"])["in_service"].astype(float)
     if fleet.dated:  # age counts from the first reading, which is earlier than the first day's median
         units["in_service"] = stated.fillna(probes.groupby("unit")["first_reading"].min())
+    elif len(installed := _new_canaries(fleet, probes)):
+        units["in_service"] = stated = stated.fillna(installed)
     windows = WINDOWS if "power" in (fleet.config.laws or ["power"]) else {}
     limits = probes.groupby(["unit", "point"], as_index=False)[["limit"]].last().assign(indicator=INDICATOR)
-    candidates = [BiLogarithmic(window) for window in windows]
+    began = probes["unit"].map(units["in_service"] if fleet.dated else stated.fillna(0))
+    baselines = baseline_times(probes[probes.groupby(["unit", "point"])["first_reading"].transform("min") > began])
+    candidates = [BiLogarithmic(window, baselines) for window in windows]
     return standard_problem(
         fleet, events=events, units=units.reset_index(), candidates=candidates, series_limits=limits
     )
+
+
+def _new_canaries(fleet: Fleet, probes: pd.DataFrame) -> "pd.Series[float]":
+    """A canary with next to no loss at its first reading was put in then, whatever the fleet's clock showed."""
+    settings = Probes(fleet["units"], fleet.config)
+    first = probes[probes["first_reading"] > 0].drop_duplicates("unit").set_index("unit")
+    first = first[first["first_reading"] == probes.groupby("unit")["first_reading"].min().reindex(first.index)]
+    first = first.loc[[unit for unit in first.index if settings[unit].role == "canary"]]
+    if len(first):
+        losses = fleet["indicators"].astype(TEXT).groupby("unit")["value"].first().reindex(first.index)
+        steady = first["latest_loss_um"] * first["first_reading"] / first["last_reading"]
+        first = first[losses <= np.maximum(NEW_SHARE * steady, first["detection_limit_um"])]
+    return first["first_reading"]
 
 
 def amend_forecasts(fleet: Fleet, forecasts: Forecasts) -> Forecasts:
@@ -133,8 +152,15 @@ def _with_cautions(fleet: Fleet, forecasts: Forecasts, fits: pd.DataFrame, probe
     flagged = flags.drop_duplicates(["unit", "point", "flag"]).groupby(["unit", "point"])["flag"].agg(", ".join)
     names = table[["unit", "point"]].astype(TEXT).join(flagged, on=["unit", "point"])["flag"].astype("str")
     median = forecasts.quantiles[:, len(LEVELS) // 2]
+    current = np.flatnonzero(fleet.paths.table["is_current"])
+    unseen = unseen_ages(fleet.paths, current, baseline_times(fleet["probe_calibrations"]))
+    key = probes["measurement"].astype("str").map(WHEN_NEW).mask(probes["alpha_source"] == "reference")
     cautions = (
-        (is_ok & (table["age"] < year), "the history is under a year, so it has not seen every season"),
+        (
+            table["status"].isin(["ok", "no_trend"]) & (unseen > NOTABLE_SHARE * table["age"]),
+            "the loss before its first reading is not counted" + (": give " + key.astype("str")).fillna(""),
+        ),
+        (is_ok & (table["age"] - unseen < year), "the history is under a year, so it has not seen every season"),
         (is_ok & fits["is_accelerating"].eq(True), "the attack is accelerating (B > 1)"),
         (is_ok & (fits["status"] == "not_growing"), "the power law does not grow (B ≤ 0)"),
         (

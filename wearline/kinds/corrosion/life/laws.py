@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from wearline.arrays import Bools, Floats, Ints
 from wearline.engine.paths import Paths
@@ -16,6 +17,7 @@ WINDOWS = {"all": 1.0, "last_30": 0.3, "last_15": 0.15}  # shares of the history
 LEAST_POINTS = 6
 LEAST_EXPONENT = 0.05
 DECAYS = np.geomspace(0.3, 60, 11)  # c × age
+Baselines = Mapping[tuple[str, str], float]
 
 
 def starting_loss(paths: Paths, which: Ints) -> Floats:
@@ -29,6 +31,22 @@ def starting_loss(paths: Paths, which: Ints) -> Floats:
     return origin
 
 
+def unseen_ages(paths: Paths, which: Ints, baselines: Baselines) -> Floats:
+    """The age at which each path's loss was taken as none, if the probe had been exposed for a while by then."""
+    if not baselines:
+        return np.zeros(len(which))
+    rows = paths.table.iloc[which]
+    taken = np.array([baselines.get(key, np.nan) for key in zip(rows["unit"], rows["point"], strict=True)])
+    return np.where(rows["cycle"] == 1, np.fmax(taken - rows["start"].to_numpy(float), 0), 0)
+
+
+def baseline_times(calibrations: pd.DataFrame) -> Baselines:
+    """For each unit and point whose first probe has no stated baseline, the time of its first reading."""
+    first = calibrations.drop_duplicates(["unit", "point"])
+    first = first[first["baseline_source"] == "first_readings"]
+    return dict(zip(zip(first["unit"], first["point"], strict=True), first["first_reading"], strict=True))
+
+
 def _gap(snaps: Snapshots, state: State) -> tuple[Floats, Floats]:
     """The loss still to come, and the relative error of that."""
     gap = np.maximum(snaps.limit - state.level, 0) + 0.3 * state.level_error
@@ -38,11 +56,12 @@ def _gap(snaps: Snapshots, state: State) -> tuple[Floats, Floats]:
 class BiLogarithmic(Candidate):
     """P = A t^B, as a line through the logarithms of a trailing window, carried on from the present loss.
 
-    After an intervention, P is the loss since then. It assumes uniform loss, and says nothing about pitting.
+    After an intervention, P is the loss since then, and t always counts from where P does. It assumes uniform loss,
+    and says nothing about pitting.
     """
 
-    def __init__(self, window: str) -> None:
-        self.name, self.share = f"bilog_{window}", WINDOWS[window]
+    def __init__(self, window: str, baselines: Baselines) -> None:
+        self.name, self.share, self.baselines = f"bilog_{window}", WINDOWS[window], baselines
 
     def predict(self, snaps: Snapshots, state: State, prior: Any) -> Prediction:
         assert snaps.paths
@@ -50,8 +69,10 @@ class BiLogarithmic(Candidate):
         loss, level = snaps.y - origin[:, None], state.level - origin
         later = np.cumsum(snaps.w[:, ::-1], axis=1)[:, ::-1] - snaps.w
         inside = later < np.maximum(self.share * snaps.count, LEAST_POINTS)[:, None]
-        w = snaps.w * (inside & (loss > 0) & (snaps.x > 0))
-        x, y = (np.log(np.where(w > 0, each, 1)) for each in (snaps.x, loss))
+        seen = 1 - unseen_ages(snaps.paths, snaps.path, self.baselines) / snaps.age
+        exposure = 1 + (snaps.x - 1) / seen[:, None]
+        w = snaps.w * (inside & (loss > 0) & (exposure > 1e-9))
+        x, y = (np.log(np.where(w > 0, each, 1)) for each in (exposure, loss))
         # The logarithm of a loss that is barely above the noise says little.
         precision = w / ((snaps.noise[:, None] / np.where(w > 0, loss, 1)) ** 2 + 0.02**2 * np.maximum(w, 1))
         line = fit_line(x + 1, y, precision)
@@ -65,7 +86,7 @@ class BiLogarithmic(Candidate):
         exponent = np.maximum(line.slope, LEAST_EXPONENT)
         reach = np.log1p(gap / level) / exponent
         doubt = np.minimum(np.hypot(error / exponent, gap_error), 2)
-        centre, sooner = (log_ratio(np.expm1(each)) for each in (reach, reach * np.exp(-doubt)))
+        centre, sooner = (log_ratio(seen * np.expm1(each)) for each in (reach, reach * np.exp(-doubt)))
         applies = (w.sum(axis=1) >= LEAST_POINTS) & (bins >= 2) & (level > 0) & (line.slope > 0)
         return Prediction(np.where(applies, centre, np.nan), np.maximum(centre - sooner, doubt))
 

@@ -17,6 +17,7 @@ from wearline.kinds.measures import DAYS_A_YEAR
 MEASUREMENTS = ("resistance_ohm", "mass_g", "thickness_mm")
 LOGGED_READINGS_A_DAY = 4  # sparser readings are too precious to drop on one test; the engine judges those
 PUBLISHED_SMOOTHING_READINGS = 20
+KELVINS = (250, 330)  # the weather, on that scale
 LEAST_LOSS_UM = 0.001  # a few layers of atoms
 
 
@@ -161,6 +162,8 @@ class Record:
             alpha, source, self._alpha_error = HANDBOOK_ALPHA, "assumed", 2 * HANDBOOK_ERROR
             if np.ptp(temperature[used]) > 0:
                 message = f"too few changes of temperature to fit `alpha_per_k`, so iron's {alpha} is used: give it"
+                if KELVINS[0] < np.median(temperature[used]) < KELVINS[1]:
+                    message += "; if these temperatures are kelvins, head their column `temperature_k`"
                 self._flag("alpha_assumed", time, message)
         elif fit is not None and abs(fit.value - alpha) > 4 * fit.error:
             self._alpha_error = abs(fit.value - alpha)
@@ -183,7 +186,7 @@ class Record:
         start = abs(filters.starting_value(time - self.time[0], signal, self.config.baseline_hours / 24 * self.day))
         is_mass = self.measurement == "mass_g"
         if self.measurement == "thickness_mm":
-            size = size or 1000 * start
+            stated, size = size, size or 1000 * start
             if not 0.2 < 1000 * start / size < 1.25:
                 raise Unconvertible(f"the first thickness is {start:g} mm, but `initial_size_um` is {size:g} µm")
             baseline = size / 1000
@@ -191,7 +194,8 @@ class Record:
             stated = probe.initial_mass_g if is_mass else probe.initial_resistance_ohm
             if self.calibration.get("alpha_source") == "reference" or not self.is_first:
                 stated = None
-            baseline = self._stated_baseline or stated or start
+            stated = self._stated_baseline or stated
+            baseline = stated or start
             if not (is_mass and probe.area_cm2) and (size is None or shape is None):
                 raise Unconvertible(
                     f"{self.measurement} needs `shape` (wire or strip) and `initial_size_um`"
@@ -204,6 +208,7 @@ class Record:
         if (limit := probe.limit_um(size)) > size:
             raise Unconvertible(f"the limit of {limit:g} µm is more than the initial size of {size:g} µm")
         self.calibration |= {"initial_size_um": size, "baseline": baseline, "limit": limit}
+        self.calibration["baseline_source"] = "given" if stated else "first_readings"
         if self.measurement == "thickness_mm":
             return lambda signal: 1000 * (baseline + signal)
         if is_mass and (area := probe.area_cm2):

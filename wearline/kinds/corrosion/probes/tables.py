@@ -74,6 +74,12 @@ PROBE_CALIBRATIONS = Table(
         Column("measurement", "text", "What was read.", allowed=("resistance_ohm", "mass_g", "thickness_mm")),
         Column("initial_size_um", "number", "The diameter or thickness when new.", "µm"),
         Column("baseline", "number", "The reading that stands for no loss, in the unit of `measurement`."),
+        Column(
+            "baseline_source",
+            "text",
+            "Where it came from. With `first_readings`, earlier loss is not counted.",
+            allowed=("given", "first_readings"),
+        ),
         Column("alpha_per_k", "number", "The temperature coefficient used.", "1/K"),
         Column(
             "alpha_source",
