@@ -183,3 +183,10 @@ def test_one_dated_count_needs_its_period(fleet):
     counted = pd.DataFrame({"unit": ["a"], "time": pd.Timestamp("2025-01-31"), "stress_range_mpa": 200, "count": 1e5})
     assert "duration" in fleet(counted, sn=SN)["rul_forecasts"]["reason"].item()
     assert fleet(counted.assign(duration=30), sn=SN)["rul_forecasts"]["rul_p50"].item() == approx(270)
+
+
+def test_counted_ranges_under_the_header_value_are_not_taken_for_samples(fleet):
+    counted = pd.DataFrame({"unit": "a", "time": [100, 200], "value": 240.0, "count": 100})
+    with pytest.raises(InputError, match=r"columns\.load_range"):
+        fleet(counted)
+    assert fleet(counted, columns={"load_range": "value"})["load_cycles"]["count"].sum() == 200

@@ -309,3 +309,25 @@ def test_the_exponent_is_freed_only_over_a_wide_range():
     assert (narrow.m, narrow.is_m_free) == (2.5, False)
     with pytest.raises(InputError, match="no growth"):
         fit_growth([1, 2], [0.3, 0.3], 240, GEOMETRY, 3)
+
+
+def test_a_record_that_starts_the_life_says_so_unless_the_units_do(fleet, wave):
+    late, keys = wave([8.0] * 100, start=50_000), {"preset": "unburied_pipe"}
+    assert "taken as new when its record begins" in fleet(late, **keys)["rul_forecasts"]["reason"][0]
+    for since in (0, 50_000):
+        units = pd.DataFrame({"unit": ["a"], "in_service": since})
+        assert "taken as new" not in fleet(late, units=units, **keys)["rul_forecasts"]["reason"][0]
+    assert "taken as new" not in fleet(wave([8.0] * 100), **keys)["rul_forecasts"]["reason"][0]
+
+
+def test_strain_read_as_microstrain_is_pointed_out(fleet, wave):
+    row = fleet(wave([1.2e-3] * 100), preset="unburied_pipe", load="strain")["rul_forecasts"].iloc[0]
+    assert "check load and load_unit" in row["reason"]
+
+
+@pytest.mark.filterwarnings("ignore:Refused")
+def test_a_units_own_limit_is_not_silently_ignored(fleet, wave):
+    units = pd.DataFrame({"unit": ["a", "b"], "limit": [0.5, np.nan]})
+    rows = fleet(pd.concat([wave([8.0] * 9, name) for name in "ab"]), units=units, preset="unburied_pipe")
+    assert rows["rul_forecasts"]["status"].tolist() == ["error", "ok"]
+    assert "critical_crack_mm" in rows["rul_forecasts"]["reason"][0]

@@ -29,6 +29,7 @@ from wearline.kinds.fatigue.units import Life, Unit
 NO_MODEL = "none"
 A_MODEL = "a damage model: a preset, or paris with initial_crack_mm and thickness_mm, or sn, or nonlinear"
 NOTABLE_SHARE = 0.1
+LEAST_RANGE_MPA = 1.0  # nobody logs a part for less, so the load is likely in another unit
 ENDLESS = {
     "no_cycles": "the load does not cycle, so no damage is foreseen",
     "below_endurance_limit": "the load is below the endurance limit, so no damage is foreseen",
@@ -183,6 +184,10 @@ def _notes(run: Run, unit: Unit, setting: Setting, status: str) -> list[str]:
         )
     if history.edges[0] == history.edges[-1]:
         notes.append("it is taken as new")
+    elif unit.is_age_assumed and unit.lives[-1].cycle == 1 and status == "ok":
+        notes.append("it is taken as new when its record begins: if it is older, give in_service in units")
+    if 0 < (widest := setting.future.range.max(initial=0)) < LEAST_RANGE_MPA:
+        notes.append(f"its largest stress range is only {widest:.2g} MPa: check load and load_unit")
     if status == "ok" and run.calibration in ("fixed_inputs", "load_variation"):
         notes.append("no key has a distribution, so the interval leaves out the scatter of material and flaw")
     if borrowed := borrowed_keys(setting.part, config, run.model.phase == "propagation"):

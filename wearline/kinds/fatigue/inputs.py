@@ -1,10 +1,12 @@
 """What a fatigue fleet reads."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from wearline.errors import InputError
 from wearline.inputs import EVENTS_INPUT, Input, Rule
 from wearline.inputs.declaration import units_input
 from wearline.kinds.fatigue.history_reader import LOAD_HISTORIES, HistoryReader
@@ -26,8 +28,22 @@ _COUNTED = (
     Column("duration", "number", "That period's length. By default it begins at the unit's previous time.",
            "the fleet's time unit", minimum=0),
 )  # fmt: skip
+
+
+def _check_headers(headers: Mapping[str, str], config: Any) -> None:
+    """Ranges that are read as samples would count as hardly any cycles."""
+    check_units(headers, config)
+    sampled = [headers[name] for (name,) in SAMPLES.forms if name in headers]
+    if sampled and "count" in headers and not {"stress_range_mpa", "load_range"} & set(headers):
+        raise InputError(
+            f"{headers['count'].strip()!r} counts cycles, but {sampled[0].strip()!r} is read as samples of the load. "
+            "If it is the range of those cycles, name it with columns.load_range; if not, rename the count."
+        )
+
+
 READINGS_INPUT = replace(
     SAMPLES,
+    check_headers=_check_headers,
     table=replace(SAMPLES.table, columns=(*SAMPLES.table.columns, *_COUNTED)),
     forms=(*SAMPLES.forms, ("stress_range_mpa", "count"), ("load_range", "count")),
 )
@@ -67,6 +83,11 @@ _UNITS = units_input(
     Column("service_age", "number", "How long a unit with no load record has served.", "the fleet's time unit",
            minimum=0, synonyms=("age",)),
 )  # fmt: skip
+_NO_LIMIT = Rule(
+    "a fatigue unit takes no limit: its crack fails at critical_crack_mm",
+    lambda rows, _: rows["limit"].notna(),
+    ("limit",),
+)
 INPUTS = (
     READINGS_INPUT,
     Input(LOAD_HISTORIES, primary=True, reader=HistoryReader()),
@@ -80,5 +101,5 @@ INPUTS = (
     ),
     EVENTS_INPUT,
     # Units with a stated load distribution need no readings.
-    replace(_UNITS, primary=True, check_headers=check_units),
+    replace(_UNITS, rules=(_NO_LIMIT,), primary=True, check_headers=check_units),
 )

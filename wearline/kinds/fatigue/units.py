@@ -41,6 +41,7 @@ class Unit:
     own: dict[str, Any]
     lives: list[Life]
     parts: dict[str, tuple[LoadRecord, Inspections]]
+    is_age_assumed: bool = False  # nothing but the start of its record says when it was new
 
     def at(self, life: Life, time: float) -> "Unit":
         """As it was known at a time within one of its lives."""
@@ -57,7 +58,12 @@ def units_of(fleet: Fleet) -> Iterator[Unit]:
         covered[unit][point] = rows
     inspected = _inspections(inspections, fleet.config)
     seen = pd.concat([coverage.assign(time=coverage["start"]), coverage.assign(time=coverage["end"]), inspections])
-    last_seen = seen.groupby(seen["unit"].astype("str"))["time"].max().to_dict()
+    times = seen.groupby(seen["unit"].astype("str"))["time"]
+    first_seen, last_seen = times.min().to_dict(), times.max().to_dict()
+    events = fleet["events"]
+    stated = {*zip(events["unit"], events["time"], strict=True)}
+    if "in_service" in table:
+        stated |= {*zip(table["unit"], table["in_service"], strict=True)}
     ages = dict(zip(table["unit"].astype("str"), table["service_age"], strict=True)) if "service_age" in table else {}
     own, lives = own_keys(table), defaultdict(list)
     for row in service_lives(fleet, seen).to_dict("records"):
@@ -70,7 +76,9 @@ def units_of(fleet: Fleet) -> Iterator[Unit]:
             for point, rows in covered.get(unit, {}).items()
         }
         parts = _parts(records, inspected.get(unit, {}), fleet.config)
-        yield Unit(unit, fleet.config, fleet.dated, own.get(unit, {}), lives[unit], parts)
+        start = lives[unit][0].start
+        is_assumed = start != 0 and start == first_seen.get(unit) and (unit, start) not in stated
+        yield Unit(unit, fleet.config, fleet.dated, own.get(unit, {}), lives[unit], parts, is_assumed)
 
 
 def _life(row: dict[Any, Any], last_seen: float, stated_age: float, as_of: float) -> Life:
