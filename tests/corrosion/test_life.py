@@ -178,3 +178,7 @@ def test_a_later_canary_under_its_own_name_is_compared_at_its_own_age():
     assert fleet["rul_forecasts"]["age"].tolist() == pytest.approx([3, 8])
     implied = fleet["implied_lives"].iloc[0]
     assert (implied["acceleration_factor"], implied["implied_life"]) == pytest.approx((4, 12 ** (1 / 0.7)), rel=0.03)
+
+
+def test_a_least_thickness_given_as_the_limit_is_pointed_out():
+    assert "not a size in mm" in coupons(coupon("a", 30 * AGE), limit=9)["rul_forecasts"]["reason"][0]

@@ -150,6 +150,14 @@ def test_a_step_after_a_restart_is_flagged_and_kept_only_if_it_may_be_loss(
     assert errors(fleet, readings).iloc[-50:].mean() == pytest.approx(0 if is_removed else 2.4, abs=0.25)
 
 
+@pytest.mark.parametrize(("first", "stop"), [(500, 512), (500, 600), (0, 3), (0, 6)])
+@pytest.mark.parametrize("factor", [0.98, 1.02])
+def test_a_passing_fault_or_a_warm_up_leaves_no_false_loss(wires, first, stop, factor):
+    readings = simulate_wire(days=35, a_um=10)
+    readings.loc[readings.index[first:stop], "resistance_ohm"] *= factor
+    assert errors(wires(readings), readings).iloc[-50:].mean() == pytest.approx(0, abs=0.5)
+
+
 def test_a_sustained_fall_is_flagged(wires):
     readings = simulate_wire(days=30, a_um=0)
     readings["resistance_ohm"] *= 1 - 1e-5 * np.maximum(readings.index - 300, 0)

@@ -74,7 +74,7 @@ class CorrosionConfig(FleetConfig):
     open_circuit_ratio: float = Field(default=100.0, ge=2)
     """A resistance this many times the first ones is an open circuit."""
     restart_steps: Literal["confirmed", "remove", "keep"] = "confirmed"
-    """Which steps to take out. `confirmed`: those that fall, and those at a `logger_restart` event. All are flagged."""
+    """Which steps to take out. `confirmed`: those that fall, are undone or have a `logger_restart`. All are flagged."""
 
     life_model: Literal["engine", "published", "published_wire"] = "engine"
     """The published models give one number and no interval. Use them for comparisons only."""

@@ -74,6 +74,10 @@ def _overridden(keys: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
 def _paris_base(law: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
     """The fleet's law, ready for a unit's own values. Numbers are never carried into another unit system or m."""
     if law is None:
+        if "units" not in changes:
+            raise ConfigError(
+                "the unit's Paris coefficient needs its unit system, such as 'mm' or 'm', in paris_units."
+            )
         return {}
     keys = dict(law)
     if "c" not in changes and changes.get("m", law.m) != law.m:

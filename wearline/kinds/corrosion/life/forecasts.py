@@ -167,6 +167,10 @@ def _with_cautions(fleet: Fleet, forecasts: Forecasts, fits: pd.DataFrame, probe
             is_ok & (median > LONGEST_YEARS * year),
             f"the limit is over {LONGEST_YEARS} years off, too far for these laws",
         ),
+        (
+            (table["status"] == "limit_reached") & (1000 * table["limit"] < probes["initial_size_um"]),
+            "its limit is under 0.1 % of its size: `limit` is the loss in µm, not a size in mm",
+        ),
         (is_ok & np.isnan(year), UNKNOWN_TIME_UNIT),
         (names.notna() & (table["status"] != "retired"), "see probe_flags for " + names),
     )

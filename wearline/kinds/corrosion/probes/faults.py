@@ -12,6 +12,7 @@ RUNAWAY_RATIO = 1.5
 SIDE_READINGS, LEAST_SIDE_READINGS = 24, 4
 STEP_SIGMAS, LOGGED_STEP_SIGMAS = 6.0, 3.0
 FALL_PERIODS = 3
+EDGE_READINGS, RETURN_SHARE = 3, 0.25
 
 
 def open_readings(resistance: Floats, ratio: float) -> Bools:
@@ -71,6 +72,27 @@ def steps_at(time: Floats, signal: Floats, rows: Ints, logged: Ints, resolution:
     is_abrupt = (signal[rows] - signal[rows - 1]) * np.sign(jump) > np.abs(jump) / 2
     found = (unexplained > np.where(is_logged, LOGGED_STEP_SIGMAS, STEP_SIGMAS) * error) & (is_abrupt | is_logged)
     return [Step(int(rows[i]), float(size[i]), bool(is_logged[i])) for i in np.flatnonzero(found)]
+
+
+def excursions(signal: Floats, steps: list[Step]) -> tuple[list[tuple[int, int, float]], list[Step]]:
+    """Pairs of steps that undo each other, as the rows between them and their offset; and the steps that stay.
+
+    Were the fall taken out and the rise kept, a passing fault would count as loss for good.
+    """
+
+    def jump(step: Step) -> float:
+        # Not `size`, whose lines may reach across the other step.
+        before, after = signal[step.row - EDGE_READINGS : step.row], signal[step.row : step.row + EDGE_READINGS]
+        return float(np.median(after) - np.median(before))
+
+    pairs, lasting = [], list[Step]()
+    for step in steps:
+        away = jump(lasting[-1]) if lasting and not (step.is_logged and lasting[-1].is_logged) else 0.0
+        if away and abs(away + (back := jump(step))) < RETURN_SHARE * abs(away):
+            pairs.append((lasting.pop().row, step.row, (away - back) / 2))
+        else:
+            lasting.append(step)
+    return pairs, lasting
 
 
 def _line_from(time: Floats, signal: Floats, edge: Ints, direction: int) -> tuple[Floats, Floats, Floats, Floats]:

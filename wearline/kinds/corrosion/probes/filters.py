@@ -63,7 +63,7 @@ def group_medians(values: Floats, first: Ints) -> Floats:
 
 
 def starting_value(age: Floats, values: Floats, span: float) -> float:
-    """The median of the first `span`. Where that already shows a trend, a power of age carried back to age 0."""
+    """The median of the first `span`. Where that already shows a rise, a power of age carried back to age 0."""
     count = max(int(np.searchsorted(age, age[0] + span)), 1)
     age, values = age[:count], values[:count]
     if count < 8 or age[0] > span or age[-1] == age[0]:
@@ -74,5 +74,14 @@ def starting_value(age: Floats, values: Floats, span: float) -> float:
     slopes = centred @ values / spread
     rest = values - slopes[:, None] * curves
     best = int(rest.var(axis=1).argmin())
-    is_clear = abs(slopes[best]) * np.sqrt(spread[best]) > 4 * rest[best].std()
-    return float(np.median(rest[best] if is_clear else values))
+    is_clear = slopes[best] * np.sqrt(spread[best]) > 4 * rest[best].std()
+    later = slice(count // 3, None)
+    is_loss = is_clear and _goes_on(curves[best, later], values[later], slopes[best])
+    return float(np.median(rest[best] if is_loss else values))
+
+
+def _goes_on(curve: Floats, values: Floats, slope: float) -> bool:
+    """Loss keeps up at least half of its slope. The rise of a logger that is warming up is soon over."""
+    curve = curve - curve.mean()
+    own = curve @ values / (curve @ curve)
+    return bool(own + 2 * (values - own * curve).std() / np.sqrt(curve @ curve) > slope / 2)

@@ -86,8 +86,9 @@ class Record:
         phase = np.searchsorted(interventions, time, "right")
         intervened = np.diff(phase, prepend=phase[0]) > 0
         suspects = np.flatnonzero(gaps & ~intervened & (self.interval <= self.day * 1.001))
-        for step in faults.steps_at(time, signal[rows], suspects, np.searchsorted(time, restarts), resolution):
-            self._settle(step, signal, rows, to_loss)
+        if steps := faults.steps_at(time, signal[rows], suspects, np.searchsorted(time, restarts), resolution):
+            self._settle_steps(steps, signal, rows, to_loss)
+            to_loss = self._loss_function(time, signal[rows])  # a step may have lain within the baseline
 
         self.loss = to_loss(signal)
         loss = self.loss[rows]
@@ -217,6 +218,18 @@ class Record:
         return lambda signal: conversion.loss_from_section(
             -signal / baseline if is_mass else baseline / signal, size, str(shape)
         )
+
+    def _settle_steps(
+        self, steps: list[faults.Step], signal: Floats, rows: Ints, to_loss: Callable[[Floats], Floats]
+    ) -> None:
+        pairs, steps = ([], steps) if self.config.restart_steps == "keep" else faults.excursions(signal[rows], steps)
+        for first, stop, offset in pairs:
+            before, after = to_loss(signal[rows[first - 1]] + np.array([0, offset]))
+            signal[rows[first:stop]] -= offset
+            message = f"a step of {after - before:+.3g} µm, which a later one undid, was taken out"
+            self._flag("logger_restart_step", self.time[rows[first:stop]], message, after - before)
+        for step in steps:
+            self._settle(step, signal, rows, to_loss)
 
     def _settle(self, step: faults.Step, signal: Floats, rows: Ints, to_loss: Callable[[Floats], Floats]) -> None:
         """Flag a step, and take it out of `signal` unless it may be real loss."""
