@@ -34,6 +34,8 @@ FORMS = {
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
     "totals": CLEAN + "Total,,1235.75\n",
     "repeated header": HEADER + FIRST + HEADER + SECOND,
+    "header repeated in capitals": HEADER + FIRST + HEADER.upper() + SECOND,
+    "digits alone": dated("202403131400", "20240402003000"),
     "any order": HEADER + SECOND + FIRST,
     "synonyms": " Asset ID ,TIMESTAMP,Value (mm/s)\n" + FIRST + SECOND,
     "tag and date": "Tag,Date,Reading [mm]\n" + FIRST + SECOND,
@@ -139,6 +141,33 @@ def test_a_row_with_too_many_fields_is_refused_and_not_shifted(read):
             {"read": {"numeric_times": "unix"}},
             ("a", "2024-03-13 12:00", 2),
         ),
+        (
+            dated("24/01/13", "24/02/01"),
+            "year first or last.*--date-order",
+            {"read": {"date_order": "year_first"}},
+            ("Pumpe Süd", "2024-01-13 00:00", 1.5),
+        ),
+        ("unit,date,value\na,240131,2\n", "numeric_times", {"read": {"numeric_times": "numbers"}}, ("a", 240131, 2)),
+        ("unit,date,value\na,01.2024,2\n", "YYYY-MM", {"read": {"numeric_times": "numbers"}}, ("a", 1.2024, 2)),
+        (
+            "unit,time,value\n" + "".join(f"a,20240{month},2\n" for month in range(1, 8)),
+            "YYYY-MM",
+            {"read": {"numeric_times": "numbers"}},
+            ("a", 202401, 2),
+        ),
+        (
+            "unit,date,time,value\na,2024-01-13,0830,2\n",
+            "time of day.*--time-column",
+            {"columns": {"time": "date"}},
+            ("a", "2024-01-13 00:00", 2),
+        ),
+        (
+            "time,Pump no.,wear\n1,7,0.1\n2,8,0.2\n",
+            "--unit-column",
+            {"columns": {"unit": "Pump no.", "value": "wear"}},
+            ("7", 1, 0.1),
+        ),
+        ("time,fan\n1,0.1\n", "read.wide", {"read": {"wide": True}}, ("fan", 1, 0.1)),
         ("unit;time;value\na;1;1,234\n", "--decimal", {"read": {"decimal": ","}}, ("a", 1, 1.234)),
         ("unit,time,depth,load\na,1,2,3\n", "--value-column", {"columns": {"value": "load"}}, ("a", 1, 3)),
         ("asset,tag,time,value\na,b,1,2\n", "--unit-column", {"columns": {"unit": "tag"}}, ("b", 1, 2)),
@@ -173,3 +202,62 @@ def test_a_code_page_that_cannot_be_told_is_asked_for(read):
     with pytest.raises(ValueError, match="--encoding"):
         read(data)
     assert read(data, read={"encoding": "cp1251"}).rows == [("Насос", 1, 1)]
+
+
+@pytest.mark.parametrize("months", [("2024-03", "2024-11"), ("03/2024", "11/2024"), ("Mar 2024", "November 2024")])
+def test_a_month_is_its_first_day(read, months):
+    assert [row[1] for row in read(dated(*months)).rows] == ["2024-03-01 00:00", "2024-11-01 00:00"]
+
+
+def test_short_years_come_last_where_that_is_the_likelier(read):
+    assert [row[1][:10] for row in read(dated("13/01/24", "28/02/24")).rows] == ["2024-01-13", "2024-02-28"]
+
+
+@pytest.mark.parametrize("dtype", [int, float])
+def test_typed_numbers_that_spell_dates_read_as_they_do_in_text(read, dtype):
+    frame = pd.DataFrame({"unit": "a", "time": [20240131, 20240201], "value": 1.0}).astype({"time": dtype})
+    assert [row[1][:10] for row in read(frame).rows] == ["2024-01-31", "2024-02-01"]
+    assert read(frame.to_csv(index=False), read={"numeric_times": "numbers"}).rows[0][1] == 20240131
+
+
+def test_stand_ins_for_no_date_are_refused(read):
+    days = ["2024-01-01", "1900-01-01", "1899-12-30", "0001-01-01", "9999-12-31"]
+    reading = read("unit,time,value\n" + "".join(f"a,{day},1\n" for day in days), timezone="Europe/Berlin")
+    assert [line for line, reason in reading.refused if "stand-in" in reason] == [3, 4, 5, 6]
+
+
+def test_a_date_is_kept_where_the_clocks_go_forward_at_midnight(read):
+    assert read("unit,time,value\na,2024-09-08,1\n", timezone="America/Santiago").rows == [("a", "2024-09-08 04:00", 1)]
+
+
+@pytest.mark.parametrize("header", ["unit,value,time", "unit,time,temperature", "unit,time,value (in)"])
+def test_a_second_table_is_not_read_under_the_header_of_the_first(read, header):
+    with pytest.raises(ValueError, match="line 3 is a second header"):
+        read(f"unit,time,value (mm)\na,1,10\n{header}\nb,20,2\n")
+
+
+def test_a_comma_in_a_number_does_not_shift_it_into_an_empty_column(read):
+    reading = read("unit,time,value,note\na,1,1.5,\na,2,2,5,\na,3,3.5,,\n")
+    assert (reading.rows, [line for line, _ in reading.refused]) == ([("a", 1, 1.5), ("a", 3, 3.5)], [3])
+
+
+def test_a_column_of_totals_is_no_unit(read):
+    assert read("time,a,b,Total\n1,1,2,3\n").rows == [("a", 1, 1), ("b", 1, 2)]
+
+
+def test_good_quality_may_carry_a_detail(read):
+    words = ["Good (192)", "Good_LocalOverride", "192.0", "Bad (0)", "Not good"]
+    text = "unit,time,value,quality\n" + "".join(f"a,{time},1,{word}\n" for time, word in enumerate(words))
+    assert [line for line, _ in read(text).refused] == [5, 6]
+
+
+def test_a_status_column_is_pointed_out_and_can_be_the_quality(read):
+    text = "tag,time,value,Status\na,1,1,Good\na,2,0,Bad\n"
+    with pytest.warns(UserWarning, match="'Status'.*columns.quality"):
+        assert len(read(text).rows) == 2
+    assert len(read(text, columns={"quality": "Status"}).rows) == 1
+
+
+def test_a_json_document_is_named_as_one(read):
+    with pytest.raises(ValueError, match="JSON Lines"):
+        read('[{"unit": "a", "time": 1, "value": 2}]')

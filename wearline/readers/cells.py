@@ -13,17 +13,14 @@ from wearline.clock import MICROSECONDS_A_DAY
 from wearline.config import ReadOptions
 from wearline.errors import InputError
 from wearline.readers.conventions import Conventions
-from wearline.readers.dates import EPOCHS, DateCells, plain_stamps
+from wearline.readers.dates import EPOCHS, FIRST_DAY, LAST_DAY, DateCells, plain_stamps
 from wearline.readers.grid import Batch
-from wearline.readers.layout import MEASURING_UNIT, Layout
+from wearline.readers.layout import MEASURING_UNIT, TOTALS, Layout, plain_name, without_unit
 from wearline.readers.numbers import PADDING, is_blank, is_text, looks_numeric, parse_numbers, plain_numbers, trimmed
 from wearline.tables import Column
 
 TRUTH = dict.fromkeys(("true", "yes", "y", "1", "on", "running", "run"), 1.0) | dict.fromkeys(
     ("false", "no", "n", "0", "off", "stopped", "stop"), 0.0
-)
-TOTALS = re.compile(
-    r"(grand |sub-?)?(totals?|sum|summe|gesamt|average|avg|mean|min(imum)?|max(imum)?|count)\s*:?", re.I
 )
 TIME_UNITS = re.compile(
     r"s|sec(onds)?|min(utes)?|h|hrs?|hours|d|days|cycles|years|utc|date(time)?|time(stamp)?|[ymdhs:/. -]+"
@@ -124,7 +121,11 @@ class CellReader:
             )
             dates = pc.replace_substring_regex(dates, r"[T ]00:00(:00(\.0+)?)?$", "")
             cells = pc.if_else(pa.array(is_blank(clocks)), dates, pc.binary_join_element_wise(dates, clocks, " "))
+        if self.conventions.holds_compact_dates(position, cells):
+            cells = cells.cast(pa.int64(), safe=False).cast(pa.string())
         if not self.conventions.is_dated(position, cells):
+            if position not in self.conventions.dated and is_text(cells):
+                self.problems.add(~is_blank(trimmed(cells)), f"{name} is neither a number nor a date", cells)
             numbers = self.number(position, name, self.problems, is_reading=False)
             if self.options.numeric_times not in EPOCHS:
                 return numbers, np.zeros(len(cells), bool)
@@ -136,6 +137,9 @@ class CellReader:
             parts = DateCells(self._as_string(cells, position))
             stamps = parts.stamps(self.conventions.order(position, parts))
             self.problems.add(np.isnan(stamps.days) & ~is_blank(trimmed(cells)), f"{name} is not a date", cells)
+        if (stand_in := (stamps.days < FIRST_DAY) | (stamps.days >= LAST_DAY)).any():
+            self.problems.add(stand_in, f"{name} is a stand-in for no date", cells)
+            return np.where(stand_in, np.nan, stamps.days), stamps.is_local
         return stamps.days, stamps.is_local
 
     def typed(self, position: int, column: Column) -> Any:
@@ -177,7 +181,10 @@ class CellReader:
     def check_quality(self, position: int) -> None:
         words = self.text(position, fold_case=True)
         good = {word.lower() for word in self.options.good_quality}
-        bad = np.append([word not in good for word in words.categories], False).astype(bool)[words.codes]
+        # OPC writes a detail after the verdict, as in "Good (192)"; a spreadsheet makes 192 into 192.0.
+        plain = [re.sub(r"(?<=^good)[ _,:(-].*|(?<=\d)\.0+$", "", word) for word in words.categories]
+        is_bad = [not good & set(spellings) for spellings in zip(words.categories, plain, strict=True)]
+        bad = np.append(is_bad, False).astype(bool)[words.codes]
         self.problems.add(bad, "quality is not good", self.cells(position))
 
     def furniture(self, suspects: Bools, is_first: bool) -> dict[int, str]:
@@ -187,7 +194,7 @@ class CellReader:
         if layout.grid.head_lines is None and layout.grid.notes["format"] != "JSON Lines":
             return {}
         columns = {i: self.batch.cells[i].take(rows).to_pylist() for i in layout.wanted}
-        header = {i: layout.names[i].strip(PADDING).casefold() for i in layout.wanted}
+        header = {i: plain_name(layout.names[i]) for i in layout.wanted}
         numeric = [i for i in layout.wanted if i in self.conventions.numeric]
         for index, row in enumerate(rows.tolist()):
             cells = {i: (columns[i][index] or "").strip(PADDING) for i in layout.wanted}
@@ -195,17 +202,27 @@ class CellReader:
             timed = any(re.search(r"^[-+.]?\d|\d{4}", cells[i]) for name, i in layout.columns.items() if name == "time")
             if not label:
                 found |= {} if row in self.batch.broken else {row: "empty"}
-            elif all(cells[i].casefold() == header[i] for i in cells):
+            elif all(plain_name(cells[i]) == header[i] for i in cells):
                 found[row] = "repeated header"
             elif (
                 label.startswith(("#", "//")) and not timed and not label.upper().startswith(("#N/A", "#REF", "#VALUE"))
             ):
                 found[row] = "comment"
+            elif self._is_another_header(cells):
+                raise InputError(
+                    f"line {self.batch.lines[row]} is a second header, which differs from the first. "
+                    "Put each table in a file of its own."
+                )
             elif TOTALS.fullmatch(label):
                 found[row] = "totals"
             elif is_first and row == 0 and _is_units_row(cells, numeric):
                 found[row] = "units"
         return found
+
+    def _is_another_header(self, cells: dict[int, str]) -> bool:
+        """The rows below it would be read into the wrong columns."""
+        ours = {plain_name(without_unit(self.layout.names[position])) for position in cells}
+        return len((ours - {""}) & {plain_name(without_unit(cell)) for cell in cells.values()}) > 1
 
 
 def _is_units_row(cells: dict[int, str], numeric: list[int]) -> bool:

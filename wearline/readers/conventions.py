@@ -1,5 +1,6 @@
 """What is settled once for a whole file: its decimal mark, its order of day and month, and whether times are dates."""
 
+import re
 from collections.abc import Iterator
 
 import pyarrow as pa
@@ -34,7 +35,7 @@ class Conventions:
         if position not in self.dated:
             sample = cells.drop_null()[:SAMPLE_CELLS]
             if is_text(cells):
-                compact = matches(trimmed(sample), COMPACT)
+                compact = matches(trimmed(sample), COMPACT) & (self.options.numeric_times is None)
                 numbers, dates = looks_numeric(sample), looks_dated(sample)
                 if numbers.any() or dates.any():
                     self.dated[position] = bool(
@@ -44,6 +45,15 @@ class Conventions:
             elif len(sample):
                 self.dated[position] = pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type)
         return self.dated.get(position)
+
+    def holds_compact_dates(self, position: int, cells: pa.Array) -> bool:
+        """Whether typed numbers are dates like 20240131, as they would be if they were text."""
+        if self.options.numeric_times or not (pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)):
+            return False
+        if position in self.dated:
+            return self.dated[position]
+        sample = cells.drop_null()[:SAMPLE_CELLS].to_pylist()
+        return bool(sample) and all(re.match(COMPACT, f"{number:.15g}") for number in sample)
 
     def decimal(self, position: int, cells: pa.Array) -> str:
         if self.options.decimal or position in self.decimals:
@@ -92,5 +102,10 @@ class Conventions:
                 f"in column {self._header(position)}, {seen['either']!r} could have the day or the month first, and no "
                 f"date in the file settles it. {advice}"
             )
-        self.date_order = "month_first" if "month_first" in seen else "day_first"
-        return self.date_order
+        order = "month_first" if "month_first" in seen else "day_first"
+        if example := cells.closer_with_year_first(order):
+            raise InputError(
+                f"in column {self._header(position)}, {example!r} could have the year first or last. {advice}"
+            )
+        self.date_order = order
+        return order

@@ -26,7 +26,10 @@ PATTERN = (
     rf"(?P<a>{_PART})(?:st|nd|rd|th)?(?P<mark>[-/., ]+)(?P<b>{_PART})(?:st|nd|rd|th)?[-/., ]+(?P<c>\d{{1,4}})"
     rf"(?:(?:t|,? +(?:at +)?){CLOCK})? *(?P<zone>z|utc|gmt)?(?:(?P<sign>[-+])(?P<zh>\d{{1,2}}):?(?P<zm>\d\d)?)?$"
 )
-COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:[t_ ]?([01]\d|2[0-3])([0-5]\d)([0-5]\d))?(z?)$"
+COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:[t_ ]?([01]\d|2[0-3])([0-5]\d)([0-5]\d)?)?(z?)$"
+MONTH_ONLY = {r"^(\d{4})[-/](\d\d?)$": r"\1-\2-1", r"^(\d\d?[-/]|\pL+[-/., ]+)(\d{4})$": r"\2-\1-1"}
+# What databases and spreadsheets write for "no date": up to 1900-01-01, and the year 9999.
+FIRST_DAY, LAST_DAY = -25_566, 2_932_532
 # What a numeric date is on 1970-01-01, and how much it gains in a day.
 EPOCHS: dict[str | None, tuple[int, int]] = {"excel": (25_569, 1), "unix": (0, 86_400), "unix_ms": (0, 86_400_000)}
 
@@ -39,7 +42,9 @@ class Stamps:
 
 def _text(cells: pa.Array) -> pa.Array:
     text = pc.replace_substring_regex(pc.utf8_lower(trimmed(cells)), "[\xa0\u202f]", " ")
-    return pc.replace_substring(pc.replace_substring_regex(text, COMPACT, r"\1-\2-\3 \4:\5:\6\7"), " ::", "")
+    for pattern, spelt in {COMPACT: r"\1-\2-\3 \4:\5:\6\7", " ::|:(z?)$": r"\1", **MONTH_ONLY}.items():
+        text = pc.replace_substring_regex(text, pattern, spelt)
+    return text
 
 
 def looks_dated(cells: pa.Array) -> Bools:
@@ -99,6 +104,14 @@ class DateCells:
             "either": self.example(self.is_short_iso | (sure & (self.a <= 12) & (self.b <= 12) & (self.a != self.b))),
         }
 
+    def closer_with_year_first(self, order: str) -> str | None:
+        """A cell like 24/01/13, if all such are dates with the year first too, and then span far less time."""
+        short = (self.is_open & (self.c < 100))[self.index]
+        if not short.any():
+            return None
+        usual, turned = (np.ptp(self.stamps(each).days[short]) for each in (order, "year_first"))
+        return str(self.distinct[int(self.index[short][0])].as_py()) if turned * 2 < usual else None
+
     def stamps(self, order: str) -> Stamps:
         year_first = self.year_first | (self.is_open & (order == "year_first"))
         month_first = np.isfinite(self.named_a) | (self.is_open & (order == "month_first"))
@@ -140,6 +153,8 @@ def to_utc(days: Floats, zone: str, series: pd.DataFrame) -> Floats:
         to_days(wall.tz_localize(zone, ambiguous=np.full(len(wall), dst), nonexistent="NaT")) for dst in (True, False)
     )
     earlier, later = np.minimum(earlier, later), np.maximum(earlier, later)
+    if (bare := np.isnan(earlier) & (days % 1 == 0)).any():  # a date alone, where the clocks go forward at midnight
+        earlier[bare] = to_days(wall[bare].tz_localize(zone, nonexistent="shift_forward"))
     twice = np.flatnonzero(later > earlier)
     if not len(twice):
         return earlier

@@ -110,7 +110,20 @@ def _irregular(block: bytes, line: int, separator: str, width: int, wanted: list
         rows.append(cells)
         lines.append(line + index)
         index += used
+    if separator == "," and any(len(cells) == width for cells in rows):
+        for row, cells in enumerate(rows):
+            if len(cells) > width and _has_split_number(cells[:width], wanted):
+                broken.setdefault(row, f"the row has {len(cells)} fields and the header {width}")
     return batch_of_rows(rows, lines, wanted, broken)
+
+
+def _has_split_number(cells: Row, wanted: list[int]) -> bool:
+    """An unquoted 1,5 pushes the row along, which shows only as a spare field if its last cell is empty."""
+    return bool(cells[-1]) and any(
+        re.fullmatch(r"-?\d{1,3},\d+(\.\d+)?", f"{cells[at]},{cells[at + 1]}")
+        for at in wanted
+        if at + 1 < len(cells) and len(cells) - 1 not in wanted
+    )
 
 
 def _spanning(texts: list[str], separator: str, width: int) -> tuple[list[str] | None, int]:

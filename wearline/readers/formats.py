@@ -41,7 +41,10 @@ def grids_of(path: Path, options: ReadOptions) -> Iterator[Grid]:
             notes["warning"] = (
                 f"it is not UTF-8, and was read as {encoding}. If names look wrong, set read.encoding (--encoding)."
             )
-        if re.match(rb'\s*\{\s*"', next(line_blocks(path, encoding), b"")):
+        start = next(line_blocks(path, encoding), b"")
+        if re.match(rb'\s*(\[\s*\{\s*"|\{[ \t]*\n\s*")', start):
+            raise InputError("it is one JSON document. Save it as JSON Lines, with one object on each line, or as CSV.")
+        if re.match(rb'\s*\{\s*"', start):
             yield _json_lines(path, encoding, notes | {"format": "JSON Lines"})
         else:
             yield from delimited_grids(path, encoding, options.separator, notes)

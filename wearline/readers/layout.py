@@ -20,7 +20,11 @@ VAGUE_NAMES = {"id", "name", "t", "age", "hours", "days", "cycles", "type", "act
 MEASURING_UNIT = re.compile(
     r"|[µumck]?m(/s.?)?|in(ch|/s)?|g|°?[cf]|deg ?[cf]|k|%|[mk]?(pa|ohms?|bar|w|v|a|hz)|psi|db|rpm|m.k/w|kg/[sh]"
 )
-TIME_OF_DAY = r"^\d{1,2}:\d\d"
+TIME_OF_DAY = r"^\d{1,2}(:\d\d| ?[AaPp]\.?[Mm])"
+IDENTIFIER = re.compile(r"(.*_)?(no|nr|num|number|id|sn)")
+TOTALS = re.compile(
+    r"(grand |sub-?)?(totals?|sum|summe|gesamt|average|avg|mean|min(imum)?|max(imum)?|count)\s*:?", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -141,6 +145,8 @@ def _settle(grid: Grid, row: int, found: dict[str, list[int]], source: Input, co
         dates = [i for i in nearby if i not in clocks]
         if len(clocks) == 1 and len(dates) == 1:
             found["time"], clock = dates, clocks[0]
+        elif len(dates) == 2 and len(found["time"]) == 1 and "time" not in config.columns:
+            _refuse_numeric_clock(grid, row, *dates)
     for name, positions in found.items():
         if len(positions) > 1:
             rivals = " and ".join(repr(names[i].strip()) for i in positions)
@@ -154,6 +160,19 @@ def _settle(grid: Grid, row: int, found: dict[str, list[int]], source: Input, co
                 raise InputError(f"two columns are headed {header.strip()!r}. Rename one.")
             extra[name] = position
     return Layout(grid, row, columns, clock, extra=extra)
+
+
+def _refuse_numeric_clock(grid: Grid, row: int, time: int, date: int) -> None:
+    """Beside a date, 0830 or 0.354 is a time of day, and would be taken for an age."""
+    times, dates = (_cells_below(grid, row, position) for position in (time, date))
+    packed = all(re.fullmatch(r"([01]\d|2[0-3])([0-5]\d){1,2}", cell) for cell in times)
+    shares = all(re.fullmatch(r"0([.,]\d+)?", cell) for cell in times)
+    if times and (packed or shares) and looks_dated(pa.array(dates, pa.string())).any():
+        names = grid.head[row]
+        raise InputError(
+            f"beside {names[date].strip()!r}, {times[0]!r} in column {names[time].strip()!r} may be a time of day. "
+            f"Write it as HH:MM, or choose one of the two with {_setting('time')}."
+        )
 
 
 def _long(grid: Grid, row: int, source: Input, config: FleetConfig) -> Layout | None:
@@ -184,8 +203,10 @@ def _wide(grid: Grid, row: int, source: Input, config: FleetConfig) -> Layout | 
         distinct = layout.clock is not None or len(times.unique()) > 0.8 * len(times)
         readable = (looks_numeric(times) | looks_dated(times)).sum() * 2 > len(times)
         numeric = all(looks_numeric(cells).sum() * 2 >= len(cells) for cells in sampled)
-        if len(others) < 2 or min(others) < time or not (distinct and readable and numeric):
+        named = any(IDENTIFIER.fullmatch(plain_name(names[position])) for position in others)
+        if len(others) < 2 or min(others) < time or named or not (distinct and readable and numeric):
             return None
+        others = [position for position in others if not TOTALS.fullmatch(without_unit(names[position]))]
     units = [names[position].strip(PADDING) for position in others]
     if len({without_unit(name) for name in units}) == len(units):
         units = [
@@ -213,7 +234,9 @@ def _what_is_missing(grids: list[Grid], source: Input, config: FleetConfig) -> s
     asked = [repr(config.columns.get(name, name)) for name in lacking]
     shown = ", ".join(repr(name.strip()[:40]) for name in names[:12]) + (", ..." if len(names) > 12 else "")
     sheet = f" in sheet {grid.notes['sheet']!r}" if "sheet" in grid.notes else ""
+    may_be_wide = "unit" in lacking and "time" not in lacking and "value" in source.table.names and not source.snapshot
+    wide = " If each column beside the time is one unit, set read.wide (--set read.wide=true)." if may_be_wide else ""
     return (
         f"it has no column {' or '.join(asked)}. Its header{sheet} seems to be: {shown}. "
-        f"Say which column is meant with {', '.join(map(_setting, lacking))}."
+        f"Say which column is meant with {', '.join(map(_setting, lacking))}.{wide}"
     )

@@ -15,13 +15,14 @@ from wearline.arrays import constant_text, holds_lists
 from wearline.config import FleetConfig
 from wearline.errors import InputError
 from wearline.inputs import Input
-from wearline.readers.cells import TOTALS, CellReader, Problems
+from wearline.readers.cells import CellReader, Problems
 from wearline.readers.conventions import Conventions
 from wearline.readers.dates import EPOCHS, to_utc
 from wearline.readers.formats import frame_grid, grids_of
 from wearline.readers.grid import Batch, Grid
-from wearline.readers.layout import Layout, find_layout
+from wearline.readers.layout import TOTALS, Layout, find_layout
 from wearline.readers.numbers import is_blank, is_text, trimmed
+from wearline.readers.numeric_dates import refuse_numeric_dates
 from wearline.tables.arrow import empty_frame
 
 IGNORED = re.compile(
@@ -112,20 +113,10 @@ def _read(grids: Iterable[Grid], source: Input, config: FleetConfig) -> ReadResu
     if config.read.numeric_times in EPOCHS:
         conventions.dated = dict.fromkeys(conventions.dated, True)
     elif config.read.numeric_times is None and "time" in types and not any(conventions.dated.values()):
-        _refuse_numeric_dates(rows["time"], layout.names[layout.columns["time"]])
+        refuse_numeric_dates(rows["time"], layout.names[layout.columns["time"]])
     if len(set(conventions.dated.values())) > 1:
         raise InputError("some of its time columns hold dates and some numbers. Use one or the other.")
     return ReadResult(rows, next(iter(conventions.dated.values()), None), _notes(layout, conventions, config, skipped))
-
-
-def _refuse_numeric_dates(times: "pd.Series[float]", header: str) -> None:
-    """Numbers under a header that promises dates, which would all be dates of 1990 to 2060."""
-    for epoch, (origin, ticks) in EPOCHS.items() if re.search("date|stamp", header, re.I) else ():
-        if (times.min() - origin) / ticks > 7305 and (times.max() - origin) / ticks < 32_872:
-            raise InputError(
-                f"column {header.strip()!r} holds numbers such as {times.min():.15g}, which may be dates. "
-                f"Set read.numeric_times (--set read.numeric_times=...) to {epoch!r}, or to 'numbers'."
-            )
 
 
 def _rows(
@@ -225,6 +216,11 @@ def _notes(layout: Layout, conventions: Conventions, config: FleetConfig, skippe
         and i not in {*layout.columns.values(), *layout.extra.values(), *layout.wide.values(), layout.clock}
     ]:
         notes["unused columns"] = ", ".join(unused[:20])
+    if verdicts := _unused_verdicts(layout):
+        notes["warning"] = (
+            f"{notes.get('warning', '')} Column {verdicts!r} says good or bad, and was not used. "
+            "If it judges the readings, name it in columns.quality (--set columns.quality=...)."
+        ).strip()
     if marks := config.read.decimal or " and ".join(sorted(set(conventions.decimals.values()))):
         notes["decimal mark"] = marks
     if conventions.dated:
@@ -235,6 +231,16 @@ def _notes(layout: Layout, conventions: Conventions, config: FleetConfig, skippe
     if skipped:
         notes["rows that are no data"] = ", ".join(f"{count} {what}" for what, count in skipped.items())
     return notes
+
+
+def _unused_verdicts(layout: Layout) -> str | None:
+    """A historian's "Status" is not taken as the quality, since the same word may judge the machine."""
+    rows = [] if "quality" in layout.columns or "value" not in layout.columns else layout.grid.head[layout.header + 1 :]
+    for position, name in enumerate(layout.names):
+        words = {row[position].strip().lower() for row in rows if position < len(row)}
+        if position not in layout.columns.values() and words & {"good", "bad"}:
+            return name.strip()
+    return None
 
 
 def with_origin(rows: pd.DataFrame, name: str, source_id: int) -> pd.DataFrame:
