@@ -1,5 +1,6 @@
 """From an input's raw rows to its checked table, with an account of every row."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,10 +44,21 @@ def merge_entries(
     for part in sorted({str(entry.part) for entry in entries}):
         rows = read_table(lake.table_file(source.raw_table.name, fleet, part), source.raw_table)
         rows["source_id"] = precedence.take(rows["source_id"], mode="clip")
+        if config.read.sentinels and not source.reader:
+            _refuse_sentinels(rows, source, config.read.sentinels)
         rows["source_line"] = rows["source_line"].astype(np.int32)
         parts.append(rows if (counted := rows["source_id"] >= 0).all() else rows[counted].reset_index(drop=True))
         del rows
     return merge_rows(join_frames(parts) if parts else bare_rows(source), source, config, units)
+
+
+def _refuse_sentinels(rows: pd.DataFrame, source: Input, sentinels: Sequence[float]) -> None:
+    """The reader has done this, unless the file was gone by the time that the sentinel was configured."""
+    for name in (column.name for column in source.table.columns if column.type == "number" and column.name in rows):
+        if (hit := rows[name].isin(sentinels)).any():
+            reasons = rows.loc[hit, name].map(f"{name} is the sentinel {{:g}}".format)
+            rows["problem"] = rows["problem"].astype("str").fillna(reasons).astype("category")
+            rows[name] = rows[name].mask(hit)
 
 
 def check_input(

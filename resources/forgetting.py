@@ -1,5 +1,6 @@
 """Withdrawing a landing file from future versions. Its raw rows stay, so that earlier versions can be verified."""
 
+import hashlib
 from pathlib import Path
 
 from resources.lake import Lake
@@ -38,6 +39,23 @@ def forget(lake: Lake, fleet: str, shown: str, only_latest: bool) -> int:
                 entry.state = "present"
         save_ledger(lake, fleet, ledger)
     return withdrawn
+
+
+def forget_earlier(lake: Lake, fleet: str, shown: str) -> int:
+    """Keeps only what the file holds now, as after a correction in place. Returns how many rows were withdrawn."""
+    with lake.fleet_lock(fleet):
+        ledger = load_ledger(lake, fleet)
+        path = lake.landing(fleet) / shown
+        held = None
+        if path.exists():
+            with path.open("rb") as file:
+                held = hashlib.file_digest(file, "sha256").hexdigest()
+        contents = [entry for entry in ledger if entry.shown == shown and entry.counts]
+        chosen = contents[:-1] if contents and contents[-1].content_hash == held else contents
+        for entry in chosen:
+            entry.is_forgotten = True
+        save_ledger(lake, fleet, ledger)
+    return sum(entry.rows_read for entry in chosen)
 
 
 def _fall_back(lake: Lake, fleet: str, earlier: list[Entry]) -> None:

@@ -10,6 +10,7 @@ from resources.files import digest, stamp_of
 from resources.lake import Lake
 from resources.ledger import Entry, load_ledger, save_ledger
 from resources.parquet import write_table
+from wearline.config import FleetConfig
 from wearline.engine.problem import Mapper
 from wearline.errors import InputError
 from wearline.inputs import FileContext, Input
@@ -72,14 +73,8 @@ def ingest(lake: Lake, fleet: str, source: Input, context: FileContext, mapper: 
     return Ingested(len(landed), rows, sample)
 
 
-def _changes(lake: Lake, fleet: str, source: Input, context: FileContext, ledger: list[Entry]) -> list[Landed]:
-    """The files to read. Entries of files that came back, moved or went are updated in passing."""
-    latest = {entry.source_file: entry for entry in ledger if entry.input == source.name}
-    files = lake.landing_files(fleet, source.name)
-    for name, entry in latest.items():
-        if name not in files and entry.state == "present":
-            entry.state = "replaced" if source.snapshot else "removed"
-    config = context.config
+def reading_settings(source: Input, config: FleetConfig) -> str:
+    """A hash of the settings on which the common reader's rows depend."""
     common = [
         config.kind,
         config.timezone,
@@ -89,10 +84,21 @@ def _changes(lake: Lake, fleet: str, source: Input, context: FileContext, ledger
     ]
     if source.check_headers:  # it holds the headers to the configured units
         common.append({key: each for key, each in config.result_settings().items() if key.endswith("_unit")})
+    return digest(common)
+
+
+def _changes(lake: Lake, fleet: str, source: Input, context: FileContext, ledger: list[Entry]) -> list[Landed]:
+    """The files to read. Entries of files that came back, moved or went are updated in passing."""
+    latest = {entry.source_file: entry for entry in ledger if entry.input == source.name}
+    files = lake.landing_files(fleet, source.name)
+    for name, entry in latest.items():
+        if name not in files and entry.state == "present":
+            entry.state = "replaced" if source.snapshot else "removed"
+    common = reading_settings(source, context.config)
     landed = []
     for name, path in files.items():
         earlier = latest.get(name)
-        settings = digest(source.reader.settings(name, context) if source.reader else common)
+        settings = digest(source.reader.settings(name, context)) if source.reader else common
         stamp, size = stamp_of(path), path.stat().st_size
         holds = (
             earlier is not None

@@ -11,7 +11,7 @@ from resources.ledger import Entry
 from wearline.clock import describe_time, to_days
 from wearline.config import FleetConfig
 from wearline.errors import InputError
-from wearline.inputs.doubts import CHECKS
+from wearline.inputs.doubts import CHECKS, summary_of
 from wearline.kinds.in_memory import describe_refusals, one_clock
 from wearline.kinds.kind import Kind
 
@@ -122,6 +122,4 @@ def freshness_verdict(config: FleetConfig, newest_reading: float | None, ledger:
 def doubt_verdicts(doubts: pd.DataFrame) -> Iterator[Verdict]:
     for name in CHECKS:
         rows = doubts[doubts["check"] == name].drop(columns="check")
-        more = f" ({len(rows) - 1:,} more in data_warnings)" if len(rows) > 1 else ""
-        fault = f"Unit {rows['unit'].iloc[0]}: {rows['message'].iloc[0]}{more}." if len(rows) else None
-        yield Verdict("data_warnings", name, fault, rows)
+        yield Verdict("data_warnings", name, summary_of(rows, " in data_warnings") if len(rows) else None, rows)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from resources.checking import check_input, merge_entries
-from resources.ingest import Ingested, ingest
+from resources.ingest import Ingested, ingest, reading_settings
 from resources.inspection import (
     Verdict,
     doubt_verdicts,
@@ -15,13 +15,13 @@ from resources.inspection import (
     input_verdicts,
 )
 from resources.lake import Lake
-from resources.ledger import load_ledger
+from resources.ledger import Entry, load_ledger
 from wearline.clock import to_days
 from wearline.config import FleetConfig
 from wearline.engine.problem import Mapper
 from wearline.errors import InputError
 from wearline.inputs import FileContext
-from wearline.inputs.doubts import doubts_about
+from wearline.inputs.mismatches import fleet_doubts
 from wearline.kinds.kind import Kind
 from wearline.readers import is_ignored
 from wearline.report.wording import counted
@@ -66,10 +66,9 @@ def check_inputs(lake: Lake, fleet: str, kind: Kind, config: FleetConfig) -> Int
         dated = False
     now = float(to_days(pd.Series([pd.Timestamp.now("UTC")]))[0])
     primary = [source for source in kind.inputs if source.primary]
-    doubts = [
-        doubts_about(checked[s.name].accepted, s, checked["events"].accepted, now if dated else None) for s in primary
-    ]
-    tables = {name: each.accepted for name, each in checked.items()} | {
+    accepted = {name: each.accepted for name, each in checked.items()}
+    doubts = fleet_doubts(accepted, kind.inputs, config, now if dated else None)
+    tables = accepted | {
         "rejected_rows": _joined([each.refused for each in checked.values()], REJECTED_ROWS),
         "conflicts": _joined([each.conflicts for each in checked.values()], CONFLICTS),
         "source_files": _joined([each.files for each in checked.values()], SOURCE_FILES),
@@ -85,17 +84,34 @@ def check_inputs(lake: Lake, fleet: str, kind: Kind, config: FleetConfig) -> Int
         *doubt_verdicts(tables["data_warnings"]),
     ]
     notices = [f"{entry.shown}: {entry.warning}" for entry in ledger if entry.warning and entry.state == "present"]
-    notices += _strays(lake, fleet, kind)
+    notices += _strays(lake, fleet, kind) + _read_otherwise(ledger, kind, config)
     if unexpected := int((~tables["rejected_rows"]["is_expected"].astype(bool)).sum()):
         notices.append(f"Refused {counted(unexpected, 'row')}; see the table rejected_rows.")
     if len(tables["conflicts"]):
-        notices.append(f"Later files corrected {counted(len(tables['conflicts']), 'row')}; see the table conflicts.")
+        notices.append(f"Later rows corrected {counted(len(tables['conflicts']), 'row')}; see the table conflicts.")
     return Intake(tables, verdicts, dated, [entry.source_id for entry in ledger if entry.counts], notices)
 
 
 def _joined(frames: list[pd.DataFrame], table: Table) -> pd.DataFrame:
     filled = [frame for frame in frames if len(frame)]
     return pd.concat(filled, ignore_index=True) if filled else empty_frame(table)
+
+
+def _read_otherwise(ledger: list[Entry], kind: Kind, config: FleetConfig) -> list[str]:
+    """Content that is gone cannot be read again when the settings change."""
+    now = {source.name: reading_settings(source, config) for source in kind.inputs if not source.reader}
+    names = sorted(
+        {
+            entry.shown
+            for entry in ledger
+            if entry.counts and entry.state != "present" and now.get(entry.input) not in (None, entry.settings_hash)
+        }
+    )
+    notice = (
+        f"The removed or overwritten content of {', '.join(names[:3])}{' and more' * (len(names) > 3)} keeps the "
+        "zone, columns and read settings of its day. If those were wrong, withdraw it with `wearline forget --earlier`."
+    )
+    return [notice] if names else []
 
 
 def _strays(lake: Lake, fleet: str, kind: Kind) -> list[str]:

@@ -35,7 +35,7 @@ def forecast(
 
     `readings` is a frame or a file of `unit, time, value`; `events` and `units` are the inputs of those names.
     Nothing after `as_of` is used. `settings` are any keys of a fleet in `wearline.toml`, such as `horizon=500`.
-    Refused rows are reported in a warning.
+    Refused rows, and readings that look wrong, are reported in warnings.
     """
     fleet = fleet_of(readings, as_of, limit=limit, direction=direction, events=events, units=units, **settings)
     return fleet["rul_forecasts"]

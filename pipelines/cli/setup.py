@@ -110,6 +110,7 @@ def add(
 def forget(
     file: Annotated[Path, Argument(metavar="FILE", help="A landing file, which need not exist any more.")],
     latest: Annotated[bool, Option("--latest", help="Only its last content, if it has been overwritten.")] = False,
+    earlier: Annotated[bool, Option("--earlier", help="Only what it held before it was corrected.")] = False,
     undo: Annotated[bool, Option("--undo", help="Let it count again.")] = False,
     fleets: opt.Fleets = None,
     lake: opt.LakePath = None,
@@ -121,10 +122,15 @@ def forget(
     from resources import forgetting
     from resources.lake import Lake
 
+    if earlier and (latest or undo):
+        raise ConfigError("--earlier goes with neither --latest nor --undo.")
     opened = Lake.open(lake)
     fleet, shown = forgetting.find_ingested(opened, opened.config().select(fleets), file)
     if undo:
         say(f"{fleet}: {forgetting.remember(opened, fleet, shown):,} rows of {shown} count again from the next run.")
+    elif earlier:
+        rows = forgetting.forget_earlier(opened, fleet, shown)
+        say(f"{fleet}: {rows:,} rows that {shown} held earlier are left out from the next run on.")
     else:
         rows = forgetting.forget(opened, fleet, shown, latest)
         say(f"{fleet}: {rows:,} rows of {shown} are left out from the next run on. New content in it would count.")

@@ -34,7 +34,7 @@ def take(lake):
         assert (files[OUTCOMES].sum(axis=1) == files["rows_read"]).all()
         faults = {verdict.name: verdict.fault for verdict in intake.verdicts if verdict.fault}
         rows = intake.tables["readings"][["time", "value"]].to_numpy().tolist()
-        return intake.tables | {"parsed": parsed, "faults": faults, "rows": rows}
+        return intake.tables | {"parsed": parsed, "faults": faults, "rows": rows, "notices": intake.notices}
 
     return run
 
@@ -116,3 +116,27 @@ def test_doubtful_readings_warn(take, lake):
         "no_change_of_unit": "inches",
         "no_future_reading": "ahead",
     }
+
+
+def test_a_sentinel_set_later_reaches_content_that_is_gone(take, lake):
+    take(rolling="u,1,1\nu,2,-9999\n")
+    take(rolling="u,3,3\n")
+    lake.configure("[fleets.f]\nlimit = 100\nread.sentinels = [-9999]\n")
+    taken = take()
+    assert taken["rows"] == [[1, 1], [3, 3]]
+    assert "readings/rolling.csv keeps the zone" in taken["notices"][0]
+
+
+@pytest.mark.parametrize("runs_between", [False, True])
+def test_a_file_mended_in_place_can_lose_its_earlier_content(take, lake, runs_between):
+    take(log="u,1,1\nu,200,2\n")
+    lake.drop("f/readings/log.csv", HEADER + "u,1,1\nu,2,2\n")
+    if runs_between:
+        assert len(take()["rows"]) == 3
+    assert lake.command("forget", "log.csv", "--earlier").returncode == 0
+    assert take()["rows"] == [[1, 1], [2, 2]]
+
+
+def test_a_planned_event_in_the_log_warns(take, lake):
+    lake.drop("f/events/log.csv", "unit,time,event\nu,2199-01-01,replacement\n")
+    assert "replacement is dated 2199-01-01" in take(a="u,2024-01-01,1\n")["faults"]["no_future_reading"]

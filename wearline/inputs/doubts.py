@@ -12,6 +12,7 @@ from wearline.tables.inputs import ENDINGS
 
 STUCK_READINGS, STUCK_OVER_USUAL = 10, 10
 SILENT_GAPS = 5
+MIXED_TIMES, MIXED_OVER_NOISE = 8, 4
 FUTURE_DAYS = 1.0  # leaves room for any time zone
 CONVERSIONS = {
     25.4: "in and mm",
@@ -25,8 +26,11 @@ BLOCK_ROWS = 1_000_000
 CHECKS = {
     "no_stuck_sensor": "No sensor that used to vary has ended on a long run of one value.",
     "no_silent_unit": "On a dated fleet, no unit in service has fallen far behind the others.",
-    "no_future_reading": "No reading is dated in the future.",
+    "no_future_reading": "No reading or event is dated in the future.",
     "no_change_of_unit": "No steady level jumps by a factor that converts between units of measurement.",
+    "no_mixed_series": "Readings that share a unit and a time differ only by noise.",
+    "no_misspelt_unit": "No name in `events` or `units` narrowly misses that of a unit with readings.",
+    "no_reversed_direction": "The fleet does not start past its limit and move the other way.",
 }
 Doubt = tuple[str, int, str]  # the check, the row and the message
 
@@ -48,9 +52,17 @@ def doubts_about(rows: pd.DataFrame, source: Input, events: pd.DataFrame, now: f
                 found += (
                     each for each in _converted(values, first, stop, name) if not _is_explained(rows, each[1], events)
                 )
+            if "value" in rows:
+                found += _mixed(rows["time"].to_numpy(), rows["value"].to_numpy(float), first)
     found = sorted(each for each in found if each[0] not in source.skipped_doubts)
     place = rows.iloc[[row for _, row, _ in found]].filter(["unit", "time", "source_file", "source_line"])
     return place.assign(check=[each[0] for each in found], message=[each[2] for each in found])
+
+
+def summary_of(rows: pd.DataFrame, where: str = "") -> str:
+    """One check's rows of `data_warnings`, in a sentence."""
+    more = f" ({len(rows) - 1:,} more{where})" if len(rows) > 1 else ""
+    return f"Unit {rows['unit'].iloc[0]}: {rows['message'].iloc[0]}{more}."
 
 
 def _late_or_early(rows: pd.DataFrame, first: Ints, stop: Ints, events: pd.DataFrame, now: float) -> Iterator[Doubt]:
@@ -87,6 +99,24 @@ def _stuck(values: Floats, first: Ints, stop: Ints, name: str) -> Iterator[Doubt
                 stop[series] - run,
                 f"{name} has stayed at {values[stop[series] - 1]:g} for the last {run:,} readings",
             )
+
+
+def _mixed(time: Floats, values: Floats, first: Ints) -> Iterator[Doubt]:
+    """Repeats are combined, which is wrong for two sensors or two lives. Their gap is steady, where noise is not."""
+    repeats = np.append(False, time[1:] == time[:-1])
+    repeats[first] = False
+    second = np.flatnonzero(repeats[1:] & ~repeats[:-1]) + 1
+    gaps = pd.Series(values[second] - values[second - 1], second)
+    series = np.searchsorted(first, second, "right")
+    size, noise = (each.abs().groupby(series).median() for each in (gaps, gaps.groupby(series).diff()))
+    is_mixed = (gaps.groupby(series).count() >= MIXED_TIMES) & (size > MIXED_OVER_NOISE * noise)
+    for row in second[np.searchsorted(series, size.index[is_mixed])]:
+        yield (
+            "no_mixed_series",
+            row,
+            "its times repeat with values that stay apart, and were combined. If they are from several sensors, "
+            "name that column in columns.point. If time restarts after a repair, let it run on and log the event",
+        )
 
 
 def _converted(values: Floats, first: Ints, stop: Ints, name: str) -> Iterator[Doubt]:

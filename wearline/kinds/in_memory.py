@@ -1,7 +1,7 @@
 """Running a fleet's stages on frames or files, with no lake and no Dagster."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -14,7 +14,9 @@ from wearline.config import FleetConfig
 from wearline.errors import ConfigError, InputError
 from wearline.inputs import UNITS_INPUT, FileContext, Input
 from wearline.inputs.as_of import known_at, parse_time, with_refused_units
+from wearline.inputs.doubts import summary_of
 from wearline.inputs.merging import Merged, merge_rows
+from wearline.inputs.mismatches import fleet_doubts
 from wearline.kinds import kind_named
 from wearline.kinds.kind import Fleet
 from wearline.kinds.plan import stages_of
@@ -28,6 +30,10 @@ Supplied = pd.DataFrame | str | PathLike[str]
 
 class RefusedRowsWarning(UserWarning):
     """Some rows were left out, or a file was read on a guess."""
+
+
+class DoubtWarning(UserWarning):
+    """The rows were used, but look wrong."""
 
 
 @dataclass(frozen=True)
@@ -160,7 +166,23 @@ def fleet_in_memory(config: FleetConfig, inputs: Mapping[str, Supplied | None], 
     for name, text in refusals.items():
         message = f"Refused {counted(len(merged[name].refused), 'row')} of {name}: {text}."
         warnings.warn(message, RefusedRowsWarning, stacklevel=4)
+    for message in _doubts(merged, config):
+        warnings.warn(message, DoubtWarning, stacklevel=4)
     return fleet_from_rows("fleet", config, merged, is_dated, cut)
+
+
+def _doubts(merged: Mapping[str, Merged], config: FleetConfig) -> Iterator[str]:
+    """What a lake would put in `conflicts` and `data_warnings`, but for what depends on the clock."""
+    for name, each in merged.items():
+        if len(each.conflicts):
+            row = each.conflicts.iloc[0]
+            yield (
+                f"Later rows overrule {counted(len(each.conflicts), 'row')} of {name}, such as {row['source_file']} "
+                f"line {row['source_line']} ({row['values']}) with {row['winning_values']}."
+            )
+    accepted = {name: each.accepted for name, each in merged.items()}
+    for found in fleet_doubts(accepted, kind_named(config.kind).inputs, config, None):
+        yield from (summary_of(rows) for _, rows in found.groupby("check"))
 
 
 def fleet_from_rows(
