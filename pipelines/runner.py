@@ -1,8 +1,11 @@
 """Running a fleet's Dagster job in this process, as the command line does."""
 
 import logging
+import signal
+import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,6 +42,25 @@ class _Relay(logging.Handler):
             self.listen("warning", "A passing fault; trying again.")
 
 
+@contextmanager
+def _own_signals() -> Iterator[None]:
+    """Dagster leaves SIGTERM handled as SIGINT is, which in a background job means ignored."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    except dg.DagsterExecutionInterruptedError:
+        raise KeyboardInterrupt from None
+    finally:
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)
+
+
+def _was_interrupted(result: dg.ExecuteInProcessResult) -> bool:
+    """Dagster makes Ctrl-C or SIGTERM a failure of this run alone, and the next fleet would start."""
+    errors = (getattr(event.event_specific_data, "error", None) for event in result.all_events)
+    return any(error and "DagsterExecutionInterruptedError" in error.to_string() for error in errors)
+
+
 def run_fleet(lake: Lake, fleet: str, request: Request, listen: Listener) -> Failure | None:
     @dg.logger
     def relay(context: dg.InitLoggerContext) -> logging.Logger:
@@ -48,13 +70,19 @@ def run_fleet(lake: Lake, fleet: str, request: Request, listen: Listener) -> Fai
 
     job = build_definitions(lake, [fleet], {"console": relay}).resolve_job_def(job_name(fleet))
     given: dict[str, Any] = {name: value for name, value in vars(request).items() if value is not None}
-    with opened_instance(lake) as instance, warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
+    with (
+        _own_signals(),
+        opened_instance(lake) as instance,
+        warnings.catch_warnings(action="ignore", category=dg.BetaWarning),
+    ):
         result = job.execute_in_process(
             run_config={"resources": {"refit": {"config": given}}, "loggers": {"console": {}}},
             instance=instance,
             raise_on_error=False,
             tags={"wearline/source": "command line"},
         )
+    if _was_interrupted(result):
+        raise KeyboardInterrupt
     failed = [check for check in result.get_asset_check_evaluations() if not check.passed]
     for check in failed:
         if check.asset_key.path[-1] == "backtests":

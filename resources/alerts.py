@@ -76,6 +76,9 @@ class Alerts:
             if rows != before:
                 self._save(rows)
 
+    def clear(self) -> None:
+        self.record("", {}, clear=("condition", "action_horizon", "run_failed", "check_blocked"))
+
     def deliver(self) -> list[str]:
         """Post what is pending. Returns what went wrong."""
         with self.lake.lock(f"alerts.{self.fleet}"):

@@ -42,14 +42,14 @@ class Versions:
 
     @property
     def pinned(self) -> str | None:
-        pins = self.log[self.log["action"].isin(["pin", "unpin"])]
+        pins = self.log[self.log["action"].isin(["pin", "unpin", "withdraw"])]
         return str(pins["version"].iloc[-1]) if len(pins) and pins["action"].iloc[-1] == "pin" else None
 
     @property
     def wanted(self) -> str | None:
         """The version that the last run chose, which is current unless another is pinned."""
-        chosen = self.log.loc[self.log["action"].isin(["publish", "restore"]), "version"]
-        return str(chosen.iloc[-1]) if len(chosen) else None
+        chosen = self.log[self.log["action"].isin(["publish", "restore", "withdraw"])]
+        return str(chosen["version"].iloc[-1]) if len(chosen) and chosen["action"].iloc[-1] != "withdraw" else None
 
     @property
     def previous(self) -> str | None:
@@ -135,3 +135,9 @@ def versions_holding(lake: Lake, fleet: str | None, version: str | None) -> Vers
     if version and len(logs) > 1 and not found:
         raise ConfigError(f"No fleet has a version {version!r}. `wearline versions` lists them.")
     return found[0] if len(found) == 1 else Versions(lake, config.only(fleet))
+
+
+def left_behind(lake: Lake) -> list[str]:
+    """Fleets that are gone from the configuration, and still have a current version."""
+    logged = {path.stem for path in (lake.root / "tables" / VERSION_LOG.name).glob("[!_.]*.parquet")}
+    return [fleet for fleet in sorted(logged - set(lake.config().fleets)) if Versions(lake, fleet).current]

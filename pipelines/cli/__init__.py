@@ -25,7 +25,14 @@ PANELS: dict[str, list[Callable[..., None]]] = {
     "One file, with no lake": [files.forecast, files.backtest, files.inspect],
     "Set up and run": [setup.demo, setup.init, setup.add, setup.forget, running.run, running.backfill, running.ui],
     "Read the results": [querying.report, querying.sql, querying.export],
-    "Versions": [versioning.versions, versioning.diff, versioning.verify, versioning.pin, versioning.prune],
+    "Versions": [
+        versioning.versions,
+        versioning.diff,
+        versioning.verify,
+        versioning.pin,
+        versioning.prune,
+        versioning.withdraw,
+    ],
 }
 for panel, commands in PANELS.items():
     for command in commands:

@@ -26,7 +26,11 @@ def query(lake: Path | None, text: str, parameters: list[object] | None = None) 
     try:
         refresh_catalog(opened)
         with connect(opened, text) as connection:
-            return connection.execute(text, parameters).df()
+            result = connection.execute(text, parameters)
+            types, frame = [str(column[1]) for column in result.description], result.df()
+        # DuckDB sums whole numbers into a type that pandas gets as floats.
+        sums = frame.columns[[each == "HUGEINT" for each in types]]
+        return frame.astype({name: "Int64" for name in sums if not (frame[name].abs() >= 2**53).any()})
     except duckdb.Error as error:
         unknown = re.search(r"Table with name (\w+) does not exist", str(error))
         if unknown:
@@ -83,12 +87,12 @@ def report(
     """
     from resources.lake import Lake
     from resources.reports import write_overview
-    from resources.versions import Versions
+    from resources.versions import versions_holding
 
     opened = Lake.open(lake)
     config, path = opened.config(), opened.overview
     if fleet or version:
-        versions = Versions(opened, config.only(fleet))
+        versions = versions_holding(opened, fleet, version)
         if not (chosen := versions.named(version) if version else versions.current):
             raise LakeError(f"{versions.fleet} has no version yet. Run `wearline run` first.")
         path = opened.report(versions.fleet, chosen if version else "index")

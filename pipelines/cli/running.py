@@ -99,7 +99,20 @@ def run(
     opened = Lake.open(lake)
     if not (chosen := opened.config().select(fleets)):
         raise ConfigError(f"{opened.config_path} has no fleets. Add one with `wearline add FLEET FILE --limit X`.")
+    if not fleets:
+        _warn_of_strangers(opened, chosen)
     raise Exit(run_fleets(opened, chosen, Request(as_of, True, scheduler), force))
+
+
+def _warn_of_strangers(lake: "Lake", fleets: list[str]) -> None:
+    from resources.versions import Versions, left_behind
+    from wearline.readers import is_ignored
+
+    for name in left_behind(lake):
+        warn(f"{name} is no longer in wearline.toml. Its last forecasts show until `wearline withdraw {name}`.")
+    for path in sorted((lake.root / "landing").glob("*")):
+        if path.name not in fleets and not is_ignored(path.name) and not len(Versions(lake, path.name).log):
+            warn(f"landing/{path.name} is not read: wearline.toml has no fleet of that name.")
 
 
 def backfill(

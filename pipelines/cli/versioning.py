@@ -12,8 +12,8 @@ from wearline.errors import ConfigError, LakeError
 
 VERSIONS = """
     WITH pins AS (
-        SELECT fleet, arg_max(version, sequence) AS version FROM version_log WHERE action IN ('pin', 'unpin')
-        GROUP BY fleet HAVING arg_max(action, sequence) = 'pin')
+        SELECT fleet, arg_max(version, sequence) AS version FROM version_log
+        WHERE action IN ('pin', 'unpin', 'withdraw') GROUP BY fleet HAVING arg_max(action, sequence) = 'pin')
     SELECT v.fleet, v.version, c.version IS NOT NULL AS is_current, p.version IS NOT NULL AS is_pinned, v.is_backfill,
         coalesce(strftime(v.as_of_timestamp, '%Y-%m-%d %H:%M'), format('{:.12g}', v.as_of)) AS as_of,
         v.created_at, v.data_hash, v.config_hash, v.code_version, v.run_id
@@ -142,6 +142,33 @@ def pin(
             raise ConfigError(f"{name} has no pinned version.")
     write_overview(opened, opened.config())
     say(f"{name}: version {log.current} is current{' until `wearline pin --release`' if version else ''}.")
+
+
+def withdraw(
+    fleet: Annotated[str, Argument(metavar="FLEET", help="A fleet that is no longer in wearline.toml.")],
+    lake: opt.LakePath = None,
+) -> None:
+    """Take a removed fleet out of the queue and the latest_ views. Its history stays.
+
+    Example: wearline withdraw old_pumps
+    """
+    from resources.alerts import Alerts
+    from resources.lake import Lake
+    from resources.upkeep import forget_last_run
+    from resources.versions import Versions, left_behind
+    from wearline.config import FleetConfig
+
+    opened = Lake.open(lake)
+    if fleet not in left_behind(opened):
+        raise ConfigError(
+            f"{fleet!r} has no current version, or is still in {opened.config_path}. Remove it there first."
+        )
+    with opened.fleet_lock(fleet):
+        log = Versions(opened, fleet)
+        forget_last_run(opened, fleet)
+        Alerts(opened, fleet, opened.config().settings, FleetConfig()).clear()
+        log.append("withdraw", [str(log.current)], None)
+    say(f"{fleet} has no current version now. Put it back in wearline.toml and run it to undo this.")
 
 
 def prune(

@@ -77,3 +77,27 @@ def test_a_lake_of_each_released_format_opens_whole_and_runs(lake, archive):
     lake.run()
     assert lake.one("select count(*) from readings") == expected["rows"]["readings"]
     assert lake.one("select count(*) from forecast_versions") >= expected["rows"]["forecast_versions"]
+
+
+def test_a_removed_fleet_is_pointed_out_and_can_be_withdrawn_and_brought_back(panels):
+    version, settings = panels.one(CURRENT), (panels.root / "wearline.toml").read_text()
+    assert panels.command("withdraw", "panels").returncode == 2
+    panels.configure("[fleets.other]\nlimit = 1\n")
+    panels.drop("othre/readings/a.csv", "unit,time,value\n")
+    told = panels.run(status=1).stderr
+    assert "wearline withdraw panels" in told and "landing/othre is not read" in told
+    assert panels.command("withdraw", "panels").returncode == 0
+    assert panels.one("select count(*) from maintenance_queue") == 0
+    assert panels.command("sql", "select sum(1) as n from forecast_history").stdout == "n\n6\n"
+    panels.configure(settings)
+    panels.run()
+    assert panels.one(CURRENT) == version
+
+
+def test_the_scorecard_holds_when_late_records_move_ages_and_cycles(panels, wear):
+    panels.drop("panels/readings/second.csv", wear(start=60, until=80))
+    panels.drop("panels/units/list.csv", "unit,in_service\nu2,-20\n")
+    panels.drop("panels/events/log.csv", "unit,time,event\nu3,10,cleaning\n")
+    panels.run()
+    scored = panels.sql("select unit, true_rul from scored_forecasts order by unit")
+    assert list(scored["true_rul"]) == pytest.approx([65 - 59, 75 - 59], abs=0.6)

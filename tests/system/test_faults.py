@@ -23,6 +23,18 @@ def test_killed_runs_leave_the_old_version_or_the_new(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_signal_stops_the_fleets_that_are_still_to_come(lake, system, wear):
+    lake.configure("[fleets.a]\nlimit = 10\n[fleets.b]\nlimit = 10\n")
+    for fleet in "ab":
+        lake.drop(f"{fleet}/readings/first.csv", wear())
+    run = system.wearline("run", "--lake", lake.root)
+    system.until((lake.root / "tables" / "ingest_log" / "a.parquet").exists)
+    run.terminate()
+    assert run.wait() == 130
+    assert not (lake.root / "tables" / "ingest_log" / "b.parquet").exists()
+
+
+@pytest.mark.slow
 def test_two_runs_at_once_publish_one_version(panels, system, wear):
     panels.drop("panels/readings/second.csv", wear(start=60, until=70))
     runs = [system.wearline("run", "--lake", panels.root) for _ in range(2)]

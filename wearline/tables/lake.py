@@ -49,7 +49,10 @@ PRUNED_FORECASTS = Table(
     "One row for each forecast of a pruned version, kept so that the scorecard still counts it.",
     (
         VERSION,
-        *(RUL_FORECASTS[name] for name in ("unit", "cycle", "age", "calibration", "rul_p05", "rul_p50", "rul_p95")),
+        *(
+            RUL_FORECASTS[name]
+            for name in ("unit", "cycle", "time", "age", "calibration", "rul_p05", "rul_p50", "rul_p95")
+        ),
         *(FORECAST_VERSIONS[name] for name in ("as_of", "created_at", "is_backfill")),
     ),
     ("version", "unit"),
@@ -60,7 +63,12 @@ VERSION_LOG = Table(
     (
         Column("sequence", "integer", "The order of the changes, from 1.", required=True),
         Column("logged_at", "timestamp", "When the change was made."),
-        Column("action", "text", "What was done.", allowed=("publish", "backfill", "restore", "pin", "unpin", "prune")),
+        Column(
+            "action",
+            "text",
+            "What was done.",
+            allowed=("publish", "backfill", "restore", "pin", "unpin", "prune", "withdraw"),
+        ),
         VERSION,
         Column("current_version", "text", "The current version after the change."),
     ),

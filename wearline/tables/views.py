@@ -72,19 +72,27 @@ VIEWS = (
             Column("is_late", "boolean", "Whether the unit failed before the 5 % quantile."),
             Column("error", "number", "The median's absolute error, as a share of life; null beyond the horizon."),
         ),
+        # A late event renumbers cycles and moves ages, so forecasts are matched by time, where age runs with it.
         f"""WITH ends AS (
-                SELECT fleet, unit, cycle, min(life) AS life FROM latest_cycles
+                SELECT fleet, unit, cycle AS ended_cycle, min(start) AS start, min(life) AS life FROM latest_cycles
                 WHERE outcome IN ('limit_reached', 'failure') GROUP BY ALL),
+            clocks AS (
+                SELECT fleet, bool_and(abs(time - age - start) <= 1e-9 * (1 + abs(time))) AS is_timed
+                FROM latest_rul_forecasts JOIN latest_cycles USING (fleet, unit, point, indicator, cycle)
+                GROUP BY fleet),
             published AS (
-                SELECT {_listed(_SCORED, "f")}, {_listed(_WHEN, "v")}
+                SELECT {_listed(_SCORED, "f")}, {_listed(_WHEN, "v")}, f.time
                 FROM rul_forecasts f JOIN forecast_versions v USING (fleet, version)
                 WHERE status <> 'limit_reached' AND beyond_horizon_probability IS NOT NULL
-                UNION ALL SELECT {_listed(_SCORED + _WHEN, "p")}
+                UNION ALL SELECT {_listed(_SCORED + _WHEN, "p")}, p.time
                 FROM pruned_forecasts p ANTI JOIN forecast_versions USING (fleet, version))
-            SELECT published.*, life - age AS true_rul,
+            SELECT published.* EXCLUDE (time),
+                CASE WHEN is_timed AND time IS NOT NULL THEN start + life - time ELSE life - age END AS true_rul,
                 NOT coalesce(true_rul < rul_p05, true) AND coalesce(true_rul <= rul_p95, true) AS is_covered,
                 coalesce(true_rul < rul_p05, true) AS is_late, abs(rul_p50 - true_rul) / life AS error
-            FROM published JOIN ends USING (fleet, unit, cycle) WHERE life > age""",
+            FROM published JOIN ends USING (fleet, unit) LEFT JOIN clocks USING (fleet)
+            WHERE true_rul > 0
+                AND CASE WHEN is_timed AND time IS NOT NULL THEN time >= start ELSE cycle = ended_cycle END""",
     ),
     View(
         "scorecard",
