@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from resources.files import atomically
+from wearline.arrays import lists_as_text
 from wearline.errors import ConfigError
 
 SHEET_ROWS = 1_048_575
@@ -22,7 +23,7 @@ def writer_for(path: Path) -> Callable[[pd.DataFrame, Path], None]:
 
 def export_frame(frame: pd.DataFrame, path: Path) -> None:
     with atomically(path.resolve()) as draft:
-        writer_for(path)(frame, draft)
+        writer_for(path)(frame if writer_for(path) is _parquet else lists_as_text(frame), draft)
 
 
 def _csv(frame: pd.DataFrame, path: Path) -> None:

@@ -1,6 +1,7 @@
 """Names for the array types, and the few operations on sorted long tables that several stages share."""
 
 import hashlib
+import json
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,16 @@ def run_starts(keys: list[NDArray[Any]]) -> Bools:
 
 def holds_lists(column: "pd.Series[Any]") -> bool:
     return column.dtype == object and any(isinstance(cell, np.ndarray | list) for cell in column.dropna().head(1))
+
+
+def lists_as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """Lists as JSON. NumPy's own text rounds them, and drops the middle of long ones."""
+
+    def spelt(cell: Any) -> str:
+        return json.dumps(cell, ensure_ascii=False, default=lambda each: getattr(each, "tolist", each.__str__)())
+
+    lists = {str(name): cells.map(spelt, na_action="ignore") for name, cells in frame.items() if holds_lists(cells)}
+    return frame.assign(**lists)
 
 
 def row_hashes(rows: pd.DataFrame) -> "pd.Series[Any]":

@@ -29,6 +29,9 @@ def show_step(text: str) -> None:
 
 def show(frame: "pd.DataFrame", brief: list[str] | None = None) -> None:
     """`brief` names the columns that a terminal has room for."""
+    from wearline.arrays import lists_as_text
+
+    frame = lists_as_text(frame)
     if not sys.stdout.isatty():
         sys.stdout.buffer.write(frame.to_csv(index=False, lineterminator="\n").encode())
         return

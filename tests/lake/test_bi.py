@@ -1,3 +1,5 @@
+import json
+
 import duckdb
 import pandas as pd
 import pytest
@@ -53,3 +55,10 @@ def test_exports_keep_text_as_text(panels, tmp_path):
 @pytest.mark.parametrize("text", ["![x](y)", "<img src=x>", "a|b"])
 def test_previews_keep_text_as_text(text):
     assert text not in markdown(pd.DataFrame({"unit": [text]})).value
+
+
+def test_a_long_list_is_written_whole(panels, tmp_path):
+    query = "select range(2000) || [null] as numbers"
+    panels.command("export", query, tmp_path / "lists.csv")
+    for table in (panels.command("sql", query).table, pd.read_csv(tmp_path / "lists.csv")):
+        assert json.loads(table["numbers"].iloc[0]) == [*range(2000), None]
