@@ -32,7 +32,8 @@ def forget(lake: Lake, fleet: str, shown: str, only_latest: bool) -> int:
         chosen = [each for each in contents if not only_latest or each.content_hash == contents[-1].content_hash]
         withdrawn = sum(entry.rows_read for entry in chosen if entry.counts)
         if only_latest:
-            _fall_back(lake, fleet, [entry for entry in contents if entry not in chosen])
+            moved = {entry.precedence for entry in ledger if entry.shown != shown and entry.state != "replaced"}
+            _fall_back(lake, fleet, [entry for entry in contents if entry not in chosen], moved)
         for entry in chosen:
             entry.is_forgotten = True
             if entry.state == "unreadable":  # or the next run would try it afresh
@@ -58,9 +59,9 @@ def forget_earlier(lake: Lake, fleet: str, shown: str) -> int:
     return sum(entry.rows_read for entry in chosen)
 
 
-def _fall_back(lake: Lake, fleet: str, earlier: list[Entry]) -> None:
-    """A log that grew had replaced its shorter self, which now counts again."""
-    if not earlier or earlier[-1].state != "replaced":
+def _fall_back(lake: Lake, fleet: str, earlier: list[Entry], moved: set[int]) -> None:
+    """A log that grew had replaced its shorter self, which now counts again unless it lives on by another name."""
+    if not earlier or earlier[-1].state != "replaced" or earlier[-1].precedence in moved:
         return
     source = next(each for each in kind_named(lake.config().fleets[fleet].kind).inputs if each.name == earlier[0].input)
     if source.snapshot or source.reader:

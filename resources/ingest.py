@@ -31,6 +31,7 @@ class Landed:
     settings_hash: str
     earlier: Entry | None
     continues_earlier: bool  # it begins with all of the earlier content: a log that grew, or a file now complete
+    same_as: Entry | None = None  # these very bytes as they were read before: with other settings, or by another name
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ def ingest(lake: Lake, fleet: str, source: Input, context: FileContext, mapper: 
                 sample = joined_files([(first, file.name, source_id)]).copy()
             rows += len(result.rows)
         del result
-        if file.earlier and entry.state == "present":
+        if file.same_as and entry.state == "present":
+            file.same_as.state = "replaced"
+        if file.earlier and file.earlier.state != "replaced" and entry.state == "present":
             file.earlier.state = (
                 "replaced" if source.snapshot or source.reader or file.continues_earlier else "overwritten"
             )
@@ -91,9 +94,9 @@ def _changes(lake: Lake, fleet: str, source: Input, context: FileContext, ledger
     """The files to read. Entries of files that came back, moved or went are updated in passing."""
     latest = {entry.source_file: entry for entry in ledger if entry.input == source.name}
     files = lake.landing_files(fleet, source.name)
-    for name, entry in latest.items():
-        if name not in files and entry.state == "present":
-            entry.state = "replaced" if source.snapshot else "removed"
+    gone = [entry for name, entry in latest.items() if name not in files and entry.state == "present"]
+    for entry in gone:
+        entry.state = "replaced" if source.snapshot else "removed"
     common = reading_settings(source, context.config)
     landed = []
     for name, path in files.items():
@@ -115,7 +118,26 @@ def _changes(lake: Lake, fleet: str, source: Input, context: FileContext, ledger
         landed.append(
             Landed(name, path, stamp, size, whole, settings, earlier, bool(earlier and start == earlier.content_hash))
         )
-    return landed
+    return _traced(landed, gone, ledger, may_move=not source.reader)  # a reader takes unit and time from the name
+
+
+def _traced(landed: list[Landed], gone: list[Entry], ledger: list[Entry], may_move: bool) -> list[Landed]:
+    """Bytes that are read again, moved or rotated are no newer for it, or they would undo later corrections."""
+    changed = [
+        file.earlier
+        for file in landed
+        if file.earlier and file.earlier.state == "present" and file.earlier.content_hash != file.content_hash
+    ]
+    left = {entry.content_hash: entry for entry in gone + changed if may_move}
+    holders = {entry.precedence: entry for entry in ledger if entry.state != "replaced"}
+    traced = []
+    for file in landed:
+        own = file.earlier
+        if own and own.content_hash == file.content_hash and holders.get(own.precedence, own) is own:
+            traced.append(replace(file, same_as=own))
+        else:
+            traced.append(replace(file, same_as=left.pop(file.content_hash, None)))
+    return traced
 
 
 def _hashes(path: Path, prefix: int, size: int) -> tuple[str, str]:
@@ -143,10 +165,7 @@ def _entry(file: Landed, source: Input, source_id: int, result: ReadResult | Rec
     read = None if isinstance(result, str) else result
     return Entry(
         source_id=source_id,
-        # Reading the same bytes with new settings does not make them newer than other files.
-        precedence=file.earlier.precedence
-        if file.earlier and file.earlier.content_hash == file.content_hash
-        else source_id,
+        precedence=file.same_as.precedence if file.same_as else source_id,
         input=source.name,
         source_file=file.name,
         content_hash=file.content_hash,
@@ -154,7 +173,7 @@ def _entry(file: Landed, source: Input, source_id: int, result: ReadResult | Rec
         state="present" if read else "unreadable",
         error=None if read else str(result),
         rows_read=len(read.rows) if read else 0,
-        is_forgotten=False,
+        is_forgotten=bool(read and file.same_as and file.same_as.is_forgotten and file.same_as is not file.earlier),
         size_bytes=file.size,
         stamp=file.stamp,
         settings_hash=file.settings_hash,

@@ -140,3 +140,17 @@ def test_a_file_mended_in_place_can_lose_its_earlier_content(take, lake, runs_be
 def test_a_planned_event_in_the_log_warns(take, lake):
     lake.drop("f/events/log.csv", "unit,time,event\nu,2199-01-01,replacement\n")
     assert "replacement is dated 2199-01-01" in take(a="u,2024-01-01,1\n")["faults"]["no_future_reading"]
+
+
+def test_moving_or_rotating_a_file_does_not_undo_later_corrections(take, lake):
+    folder = lake.root / "landing/f/readings"
+    take(a="u,1,1\nu,2,2\n", b="u,2,2.5\n", wrong="u,3,99\n")
+    forgetting.forget(Lake.open(lake.root), "f", "readings/wrong.csv", only_latest=False)
+    (folder / "a.csv").rename(folder / "z.csv")
+    (folder / "wrong.csv").rename(folder / "set_aside.csv")
+    assert take()["rows"] == [[1, 1], [2, 2.5]]
+    (folder / "b.csv").rename(folder / "b.csv.1")
+    assert take(b="u,2,2.7\n")["rows"] == [[1, 1], [2, 2.7]]
+    forgetting.forget(Lake.open(lake.root), "f", "readings/b.csv", only_latest=True)
+    assert take()["rows"] == [[1, 1], [2, 2.5]]
+    assert take(a="u,1,1\nu,2,2\n")["rows"] == [[1, 1], [2, 2]]  # a copy is a new file

@@ -261,3 +261,13 @@ def test_a_status_column_is_pointed_out_and_can_be_the_quality(read):
 def test_a_json_document_is_named_as_one(read):
     with pytest.raises(ValueError, match="JSON Lines"):
         read('[{"unit": "a", "time": 1, "value": 2}]')
+
+
+def test_serial_dates_under_a_vague_header_are_pointed_out(read):
+    with pytest.warns(UserWarning, match="numeric_times.*'excel'"):
+        assert read("unit,time,value\na,45364.5,2\n").rows == [("a", 45364.5, 2)]
+
+
+def test_binary_data_is_not_taken_for_a_code_page(read):
+    with pytest.raises(ValueError, match="not a table"):
+        read(b"\0\1\2garbage\xff" * 30)

@@ -55,6 +55,7 @@ def detect_encoding(path: Path, stated: str | None) -> tuple[str, bool]:
         except UnicodeDecodeError as error:
             if valid_letters or re.search(rb"\xc3[\x80-\xbf]|\xc2\xb0|\xe2[\x80-\xbf]{2}", error.object[: error.start]):
                 break  # UTF-8 with a damaged byte: decoding names the line
+            _check_is_text(block)
             return _code_page(block), True
     return "utf-8", False
 
@@ -101,10 +102,8 @@ def line_blocks(path: Path, encoding: str) -> Iterator[bytes]:
             except UnicodeError as error:
                 where = f", line {block.count(10, 0, getattr(error, 'start', 0)) + 1}" if index == 0 else ""
                 raise InputError(f"it is not valid {encoding}{where}. {ADVICE}") from None
-        if not started and b"\0" in block[:4096].rstrip(b"\0"):
-            raise InputError(
-                "it is not a table in text, Parquet, JSON Lines or a workbook. Remove it, or export it again."
-            )
+        if not started:
+            _check_is_text(block)
         started, text = True, rest + block
         end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, len(text) - 1)) + 1
         # A quoted cell may span lines, so a block does not end inside one.
@@ -117,6 +116,11 @@ def line_blocks(path: Path, encoding: str) -> Iterator[bytes]:
             yield whole
     if rest := _with_line_feeds(rest.rstrip(b"\0\x1a")):
         yield rest if rest.endswith(b"\n") else rest + b"\n"
+
+
+def _check_is_text(block: bytes) -> None:
+    if b"\0" in block[:4096].rstrip(b"\0"):
+        raise InputError("it is not a table in text, Parquet, JSON Lines or a workbook. Remove it, or export it again.")
 
 
 def _with_line_feeds(text: bytes) -> bytes:

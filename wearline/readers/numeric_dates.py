@@ -34,3 +34,12 @@ def refuse_numeric_dates(times: "pd.Series[float]", header: str) -> None:
             months = {re.findall(pattern, format(time, spelling))[0] for time in distinct}
             if len(months) >= (1 if is_promised else MONTHS_TO_TELL):
                 raise InputError(f"{seen} Write them as YYYY-MM-DD or YYYY-MM, or set {SETTING} to 'numbers'.")
+
+
+def doubt_about_numbers(times: "pd.Series[float]", header: str) -> str | None:
+    """Under a header that names no unit, a narrow band of numbers that are dates of 2010 to 2040."""
+    for epoch, (origin, ticks) in EPOCHS.items() if re.fullmatch(r"\s*time\s*", header, re.I) else ():
+        first, last = (times.min() - origin) / ticks, (times.max() - origin) / ticks
+        if first > 14_610 and last < 25_567 and last - first < 3653:
+            return f"Its times were read as plain numbers. If they are dates, set {SETTING} to {epoch!r}."
+    return None

@@ -22,7 +22,7 @@ from wearline.readers.formats import frame_grid, grids_of
 from wearline.readers.grid import Batch, Grid
 from wearline.readers.layout import TOTALS, Layout, find_layout
 from wearline.readers.numbers import is_blank, is_text, trimmed
-from wearline.readers.numeric_dates import refuse_numeric_dates
+from wearline.readers.numeric_dates import doubt_about_numbers, refuse_numeric_dates
 from wearline.tables.arrow import empty_frame
 
 IGNORED = re.compile(
@@ -110,13 +110,18 @@ def _read(grids: Iterable[Grid], source: Input, config: FleetConfig) -> ReadResu
     for name in (name for name, kind in types.items() if kind == "time" and LOCAL + name in rows):
         in_utc = re.search(r"(\b|_)(utc|gmt)\b(?![-+])", layout.names[layout.columns[name]], re.IGNORECASE)
         rows = _in_utc(rows, name, "UTC" if in_utc else config.timezone, source)
+    doubts = [layout.grid.notes.get("warning"), _unused_verdicts(layout)]
     if config.read.numeric_times in EPOCHS:
         conventions.dated = dict.fromkeys(conventions.dated, True)
     elif config.read.numeric_times is None and "time" in types and not any(conventions.dated.values()):
         refuse_numeric_dates(rows["time"], layout.names[layout.columns["time"]])
+        doubts.append(doubt_about_numbers(rows["time"], layout.names[layout.columns["time"]]))
     if len(set(conventions.dated.values())) > 1:
         raise InputError("some of its time columns hold dates and some numbers. Use one or the other.")
-    return ReadResult(rows, next(iter(conventions.dated.values()), None), _notes(layout, conventions, config, skipped))
+    notes = _notes(layout, conventions, config, skipped)
+    if any(doubts):
+        notes["warning"] = " ".join(filter(None, doubts))
+    return ReadResult(rows, next(iter(conventions.dated.values()), None), notes)
 
 
 def _rows(
@@ -216,11 +221,6 @@ def _notes(layout: Layout, conventions: Conventions, config: FleetConfig, skippe
         and i not in {*layout.columns.values(), *layout.extra.values(), *layout.wide.values(), layout.clock}
     ]:
         notes["unused columns"] = ", ".join(unused[:20])
-    if verdicts := _unused_verdicts(layout):
-        notes["warning"] = (
-            f"{notes.get('warning', '')} Column {verdicts!r} says good or bad, and was not used. "
-            "If it judges the readings, name it in columns.quality (--set columns.quality=...)."
-        ).strip()
     if marks := config.read.decimal or " and ".join(sorted(set(conventions.decimals.values()))):
         notes["decimal mark"] = marks
     if conventions.dated:
@@ -239,7 +239,10 @@ def _unused_verdicts(layout: Layout) -> str | None:
     for position, name in enumerate(layout.names):
         words = {row[position].strip().lower() for row in rows if position < len(row)}
         if position not in layout.columns.values() and words & {"good", "bad"}:
-            return name.strip()
+            return (
+                f"Column {name.strip()!r} says good or bad, and was not used. "
+                "If it judges the readings, name it in columns.quality (--set columns.quality=...)."
+            )
     return None
 
 
