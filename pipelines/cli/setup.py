@@ -74,9 +74,10 @@ def add(
     from resources.configuring import save_fleet, with_fleet
     from resources.files import atomically
     from resources.lake import Lake
+    from resources.ledger import load_ledger
     from wearline.config.lake import parse_config
     from wearline.kinds import kind_named
-    from wearline.kinds.in_memory import files_in
+    from wearline.kinds.in_memory import files_in, one_clock
     from wearline.readers import is_ignored, read_file
 
     target = Lake.at(lake)
@@ -88,17 +89,20 @@ def add(
     if is_new and config.kind == "trend" and config.limit is None and not (events or units):
         raise ConfigError("Give --limit, or a limit for each unit with --units, or past failures with --events.")
     copies: dict[Path, Path] = {}
+    ingested = [] if replace else load_ledger(target, fleet)
+    clocks = {each.shown: each.is_dated for each in ingested if each.counts and each.is_dated is not None}
     for name, given in [(source, file) for file in files] + [("events", events), ("units", units)]:
         for below, file in files_in(given).items() if given else ():
             if is_ignored(below):
                 raise InputError(f"{file} is named like a hidden or temporary file, which the lake ignores. Rename it.")
-            if inputs[name].reader is None:
-                read_file(file, inputs[name], config)
+            if inputs[name].reader is None and (dated := read_file(file, inputs[name], config).dated) is not None:
+                clocks[str(file)] = dated
             copy = target.landing(fleet) / name / below
             rival = copies.get(copy, copy if copy.exists() and not replace else file)
             if not filecmp.cmp(rival, file, shallow=False):
                 raise InputError(f"{file} would overwrite {rival}, which differs. Rename it, or pass --replace.")
             copies[copy] = file
+    one_clock(clocks)
     save_fleet(target, fleet, {"kind": config.kind} | settings)
     for copy, file in copies.items():
         with atomically(copy) as draft:

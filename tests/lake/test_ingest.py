@@ -154,3 +154,19 @@ def test_moving_or_rotating_a_file_does_not_undo_later_corrections(take, lake):
     forgetting.forget(Lake.open(lake.root), "f", "readings/b.csv", only_latest=True)
     assert take()["rows"] == [[1, 1], [2, 2.5]]
     assert take(a="u,1,1\nu,2,2\n")["rows"] == [[1, 1], [2, 2]]  # a copy is a new file
+
+
+@pytest.mark.parametrize(
+    ("arguments", "told"),
+    [
+        (["--schedule", "6 24 * * *"], "cron line"),
+        (["--events", "log.csv"], "log.csv has dates"),
+        (["--set", "laws=power"], "a list"),
+    ],
+)
+def test_add_leaves_no_fleet_that_could_not_run(lake, tmp_path, monkeypatch, arguments, told):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.csv").write_text(HEADER + "u,1,1\n")
+    (tmp_path / "log.csv").write_text("unit,time,event\nu,2024-01-01,repair\n")
+    result = lake.command("add", "f", "a.csv", "--limit", 2, *arguments)
+    assert (result.returncode, told in result.stderr, list(lake.root.iterdir())) == (2, True, [])

@@ -1,3 +1,5 @@
+import os
+import threading
 from datetime import datetime
 
 import pandas as pd
@@ -271,3 +273,9 @@ def test_serial_dates_under_a_vague_header_are_pointed_out(read):
 def test_binary_data_is_not_taken_for_a_code_page(read):
     with pytest.raises(ValueError, match="not a table"):
         read(b"\0\1\2garbage\xff" * 30)
+
+
+def test_a_pipe_reads_as_a_file(read, tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    threading.Thread(target=pipe.write_bytes, args=[CLEAN.encode()], daemon=True).start()
+    assert read(None, "pipe").rows == ROWS

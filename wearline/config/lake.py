@@ -13,6 +13,7 @@ from wearline.errors import ConfigError, suggestion
 from wearline.kinds import kind_named
 
 CONFIG_FILE = "wearline.toml"
+CRON_RANGES = ((0, 59), (0, 23), (1, 31), (1, 12), (0, 7))
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -92,9 +93,21 @@ def parse_fleet(keys: dict[str, Any], where: str = "") -> FleetConfig:
         for name in getattr(config, key) or ():
             if name not in choices:
                 raise ConfigError(f"{where}{key}: {name!r} is not known here. {suggestion(name, choices)}")
-    if config.schedule is not None and not re.fullmatch(r"@[a-z]+|(\S+ +){4}\S+", config.schedule.strip()):
+    if config.schedule is not None and not _looks_like_cron(config.schedule):
         raise ConfigError(f"{where}schedule: {config.schedule!r} is not a cron line, such as '0 6 * * *'.")
     return config
+
+
+def _looks_like_cron(line: str) -> bool:
+    """Dagster has the last word, but is too slow to import here."""
+    fields = line.split()
+    if len(fields) != len(CRON_RANGES):
+        return bool(re.fullmatch(r"@[a-z]+", line.strip()))
+    return all(
+        low <= int(number) <= high
+        for field, (low, high) in zip(fields, CRON_RANGES, strict=True)
+        for number in re.findall(r"(?<![/#\d])\d+", field)
+    )
 
 
 def check_fleet_name(name: str) -> None:
@@ -122,6 +135,8 @@ def _explain(model: type[BaseModel], fault: Any) -> str:
         return f"{key}: unknown key. {suggestion(str(fault['loc'][-1]), _keys_beside(model, fault['loc']))}"
     if fault["type"] == "missing":
         return f"{key}: this key is required."
+    if fault["type"] == "tuple_type":
+        return f"{key}: this takes a list, such as [{fault['input']!r}]."
     if fault["type"] == "value_error":
         message = str(fault["ctx"]["error"]).rstrip(".")
         return f"{key}: {message}." if key else f" {message}."

@@ -234,7 +234,12 @@ def _what_is_missing(grids: list[Grid], source: Input, config: FleetConfig) -> s
     asked = [repr(config.columns.get(name, name)) for name in lacking]
     shown = ", ".join(repr(name.strip()[:40]) for name in names[:12]) + (", ..." if len(names) > 12 else "")
     sheet = f" in sheet {grid.notes['sheet']!r}" if "sheet" in grid.notes else ""
-    may_be_wide = "unit" in lacking and "time" not in lacking and "value" in source.table.names and not source.snapshot
+    may_be_wide = (
+        "unit" in set(lacking) - set(config.columns)
+        and "time" not in lacking
+        and "value" in source.table.names
+        and not source.snapshot
+    )
     wide = " If each column beside the time is one unit, set read.wide (--set read.wide=true)." if may_be_wide else ""
     return (
         f"it has no column {' or '.join(asked)}. Its header{sheet} seems to be: {shown}. "

@@ -1,10 +1,12 @@
 """Reading a file or a frame into an input's columns."""
 
 import re
+import shutil
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -46,7 +48,12 @@ def is_ignored(name: str) -> bool:
 
 def read_file(path: Path, source: Input, config: FleetConfig, name: str | None = None) -> ReadResult:
     try:
-        return _read(grids_of(path, config.read), source, config)
+        if not path.is_fifo():
+            return _read(grids_of(path, config.read), source, config)
+        with TemporaryDirectory() as folder:  # a pipe can be read only once
+            with path.open("rb") as pipe, (kept := Path(folder, "piped")).open("wb") as copy:
+                shutil.copyfileobj(pipe, copy)
+            return _read(grids_of(kept, config.read), source, config)
     except InputError as error:
         raise InputError(f"{name or path}: {error}") from None
     except OSError as error:
