@@ -84,9 +84,14 @@ class Refit:
     def is_redundant(self) -> bool:
         """Whether the stages would only make again what the lake has."""
         version = self.identity.version
-        if version not in self.versions.published:
+        if version not in self.versions.published or not self.lake.report(self.name, version).exists():
             return False
-        return self.cut is not None or read_note(self.lake.state(self.name, "derived.json")) == {"version": version}
+        return self._is_aside or read_note(self.lake.state(self.name, "derived.json")) == {"version": version}
+
+    @property
+    def _is_aside(self) -> bool:
+        """A backfill leaves the unversioned tables, such as `indicators`, as the current version has them."""
+        return self.cut is not None and not self.request.make_current
 
     def _draft(self, name: str) -> Path:
         return self.lake.state(self.name, "drafts", self.identity.version, name)
@@ -106,7 +111,7 @@ class Refit:
     def _find(self, table: Table) -> Path:
         if (draft := self._draft(f"{table.name}.parquet")).exists():
             return draft
-        if self.is_redundant and (table.versioned or self.cut is None):
+        if self.is_redundant and (table.versioned or not self._is_aside):
             return self.lake.table_file(table.name, self.name, self.identity.version if table.versioned else None)
         raise LakeError(f"{self.name}/{table.name} has not been computed from the present data. Materialise it first.")
 
@@ -140,17 +145,18 @@ class Refit:
     def publish(self, run_id: str) -> str:
         """Move the drafts into place and log the version. Returns what happened, in words."""
         version, versions = self.identity.version, self.versions
-        is_new = version not in versions.published
+        is_new, is_redundant = version not in versions.published, self.is_redundant
         if is_new:
             self.store(FORECAST_VERSIONS.name, self.record(run_id))
             for table in (table for table in self.tables.values() if table.versioned):
                 place_copy(self._find(table), self.lake.table_file(table.name, self.name, version))
+        if is_new or not self.lake.report(self.name, version).exists():
             if not self._draft("report.html").exists():
                 raise LakeError(
                     f"{self.name}/report has not been computed from the present data. Materialise it first."
                 )
             place_copy(self._draft("report.html"), self.lake.report(self.name, version))
-        if self.cut is None and not self.is_redundant:
+        if not self._is_aside and not is_redundant:
             derived = self.lake.state(self.name, "derived.json")
             unversioned = {name: self._find(table) for name, table in self.made.items() if not table.versioned}
             derived.unlink(missing_ok=True)

@@ -12,7 +12,10 @@ from wearline.tables.lake import PRUNED_FORECASTS
 def expired(versions: Versions, keep: int | None, days: float | None) -> list[str]:
     """A version stays if either rule keeps it. So do the current one, and the one that a pin holds back."""
     published = versions.published
-    kept = {versions.current, versions.wanted, *(published[-keep:] if keep else ())}
+    made = versions.log[versions.log["action"].isin(["publish", "backfill", "restore"])]
+    actions = dict(zip(made["version"], made["action"], strict=True))
+    by_age = sorted(published, key=lambda version: actions[version] != "backfill")  # a backfill stands for the past
+    kept = {versions.current, versions.wanted, *(by_age[-keep:] if keep else ())}
     if days is not None:
         log = versions.log[versions.log["action"].isin(["publish", "backfill"])]
         kept |= set(log.loc[(pd.Timestamp.now("UTC") - log["logged_at"]).dt.total_seconds() < days * 86400, "version"])

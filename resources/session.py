@@ -15,7 +15,7 @@ from resources.catalog import refresh_catalog
 from resources.lake import Lake
 from resources.refit import Refit, Request
 from resources.upkeep import after_failure, after_success, forget_last_run, inputs_stamp, remember_run
-from wearline.errors import WearlineError
+from wearline.errors import ConfigError, WearlineError
 from wearline.kinds.catalogue import all_tables
 
 RETRY_PAUSES_SECONDS = (1, 5, 25)
@@ -95,7 +95,10 @@ class Session:
                 if expected
                 else f"{type(error).__name__}: {error}. This is a fault in Wearline; see the run's log in the UI."
             )
-            self.fail(fleet, "run_failed", message)
+            if not (
+                isinstance(error, ConfigError) and self.request.as_of
+            ):  # a mistyped time is no cause to wake anyone
+                self.fail(fleet, "run_failed", message)
             raise dg.Failure(message, {"error": type(error).__name__}, allow_retries=False) from error
 
     def close(self) -> None:

@@ -35,7 +35,9 @@ def inputs_stamp(lake: Lake, fleet: str, config: LakeConfig) -> str:
 
 def _tables_stamp(lake: Lake, fleet: str, config: LakeConfig) -> str:
     names = tables_of(kind_named(config.fleets[fleet].kind)).keys() - {"alerts"}
-    files = (lake.table_file(name, fleet) for name in sorted(names))
+    files = [lake.table_file(name, fleet) for name in sorted(names)]
+    if version := Versions(lake, fleet).wanted:
+        files.append(lake.report(fleet, version))
     return digest([(path.stat().st_size, path.stat().st_mtime_ns) for path in files if path.exists()])
 
 

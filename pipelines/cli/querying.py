@@ -72,7 +72,7 @@ def export(
     else:
         frame = query(lake, text)
     export_frame(frame, file)
-    say(f"Wrote {len(frame):,} rows to {file}.")
+    say(f"Wrote {len(frame):,} row{'s' * (len(frame) != 1)} to {file}.")
 
 
 def report(
@@ -97,6 +97,8 @@ def report(
             raise LakeError(f"{versions.fleet} has no version yet. Run `wearline run` first.")
         path = opened.report(versions.fleet, chosen if version else "index")
     write_overview(opened, config)
+    if not path.exists():
+        raise LakeError(f"{path} is missing. `wearline run` draws the latest again; restore others from a backup.")
     print(path)
     if browser and sys.stdout.isatty() and not webbrowser.open(path.as_uri()):
         say("No browser was found. Open that file in one.")

@@ -6,6 +6,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from resources.lake import Lake
+from resources.retention import expired
+from resources.versions import Versions
+
 CURRENT = "select version from latest_forecast_versions"
 FORMATS = sorted((Path(__file__).parent / "formats").glob("*.zip"))
 
@@ -101,3 +105,28 @@ def test_the_scorecard_holds_when_late_records_move_ages_and_cycles(panels, wear
     panels.run()
     scored = panels.sql("select unit, true_rul from scored_forecasts order by unit")
     assert list(scored["true_rul"]) == pytest.approx([65 - 59, 75 - 59], abs=0.6)
+
+
+def test_a_run_as_of_an_earlier_time_and_back(panels):
+    assert "no readings" in panels.run("--as-of", -5, status=2).stderr
+    assert not panels.one("select is_blocked from fleet_health")
+    panels.run("--as-of", 30)
+    assert panels.one("select max(time) from indicators") == 30
+    assert "back to the earlier version" in panels.run().stderr
+    assert panels.one("select max(time) from indicators") == 59
+
+
+def test_a_lost_report_is_drawn_again(panels):
+    panels.run()
+    shutil.rmtree(panels.root / "reports")
+    assert panels.command("report", "--fleet", "panels").returncode == 2
+    assert "unchanged" in panels.run().stderr
+    assert Path(panels.command("report", "--fleet", "panels").stdout.strip()).exists()
+
+
+def test_backfills_do_not_push_out_the_versions_that_people_saw(lake):
+    log = Versions(Lake.at(lake.root), "f")
+    log.log = pd.DataFrame(
+        {"action": ["publish", "publish", "backfill"], "version": list("abc"), "current_version": list("abb")}
+    )
+    assert expired(log, keep=2, days=None) == ["c"]
