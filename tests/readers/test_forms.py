@@ -279,3 +279,7 @@ def test_a_pipe_reads_as_a_file(read, tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     threading.Thread(target=pipe.write_bytes, args=[CLEAN.encode()], daemon=True).start()
     assert read(None, "pipe").rows == ROWS
+
+
+def test_ages_of_zero_beside_a_date_are_no_clock(read):
+    assert read("unit,date,time,value\na,2024-01-13,0,2\n").rows == [("a", 0, 2)]

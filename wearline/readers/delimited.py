@@ -111,9 +111,9 @@ def _irregular(block: bytes, line: int, separator: str, width: int, wanted: list
         lines.append(line + index)
         index += used
     if separator == "," and any(len(cells) == width for cells in rows):
-        for row, cells in enumerate(rows):
-            if len(cells) > width and _has_split_number(cells[:width], wanted):
-                broken.setdefault(row, f"the row has {len(cells)} fields and the header {width}")
+        for row, fields in enumerate(rows):
+            if len(fields) > width and _has_split_number(fields[:width], wanted):
+                broken.setdefault(row, f"the row has {len(fields)} fields and the header {width}")
     return batch_of_rows(rows, lines, wanted, broken)
 
 

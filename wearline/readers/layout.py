@@ -166,7 +166,7 @@ def _refuse_numeric_clock(grid: Grid, row: int, time: int, date: int) -> None:
     """Beside a date, 0830 or 0.354 is a time of day, and would be taken for an age."""
     times, dates = (_cells_below(grid, row, position) for position in (time, date))
     packed = all(re.fullmatch(r"([01]\d|2[0-3])([0-5]\d){1,2}", cell) for cell in times)
-    shares = all(re.fullmatch(r"0([.,]\d+)?", cell) for cell in times)
+    shares = all(re.fullmatch(r"0([.,]\d+)?", cell) for cell in times) and any(cell.strip("0.,") for cell in times)
     if times and (packed or shares) and looks_dated(pa.array(dates, pa.string())).any():
         names = grid.head[row]
         raise InputError(
