@@ -49,7 +49,7 @@ def rendered(plot: Plot, file_format: str = "png") -> bytes:
         _plain_log_labels(figure)
         image = io.BytesIO()
         if file_format == "png":
-            FigureCanvasAgg(figure).print_png(image)  # `savefig` would draw it twice
+            FigureCanvasAgg(figure).print_png(image)  # type: ignore[no-untyped-call]  # `savefig` would draw it twice
         else:
             figure.savefig(image, format=file_format)
     return image.getvalue()
