@@ -133,3 +133,30 @@ def test_the_reason_points_to_an_unlogged_repair_and_to_a_wrong_direction():
     assert "`direction`" in falling
     assert "`events`" in repaired
     assert pd.isna(steady)
+
+
+def test_the_cautious_end_follows_a_sudden_quickening():
+    failed = {f"failed-{life}": np.arange(life + 3) * 10 / life for life in range(43, 58)}
+    sudden = np.append(np.arange(21) / 5, 4 + 0.75 * np.arange(1, 6))
+    forecast = wearline.forecast(paths(**failed, sudden=sudden), 10).iloc[-1]
+    assert forecast["rul_p05"] < 3 < forecast["rul_p95"]
+    assert "quickened" in forecast["reason"]
+
+
+@pytest.mark.parametrize(("dated", "worn_readings"), [(False, 0), (False, 1), (True, 0), (True, 3)])
+def test_worn_readings_of_the_day_of_a_repair_stay_in_the_old_cycle(dated, worn_readings):
+    rows = paths(a=np.append(np.arange(52 + worn_readings) / 5, np.arange(30) / 5))
+    events = pd.DataFrame({"unit": ["a"], "time": [52], "event": "repair"})
+    if dated:
+        for table in (rows, events):
+            table["time"] = pd.Timestamp("2025-01-01") + pd.to_timedelta(6 * table["time"], "h")
+    assert list(wearline.table("cycles", rows, limit=10, events=events)["readings"])[-1] == 30
+    assert wearline.forecast(rows, 10, events=events)["status"].item() == "ok"
+
+
+def test_life_counts_from_the_last_reading_at_any_point():
+    early = paths(a=np.arange(30) / 5).assign(point="early")
+    alone = wearline.forecast(early, 10).iloc[0]
+    both = wearline.forecast(pd.concat([early, paths(a=np.zeros(35)).assign(point="late")]), 10).iloc[0]
+    assert (both["point"], both["time"], both["age"]) == ("early", 34, 34)
+    assert both["rul_p50"] == pytest.approx(alone["rul_p50"] - 5, abs=0.5)

@@ -13,6 +13,7 @@ from wearline.engine.forecasts import LEVELS, REPORTED, Forecasts
 from wearline.engine.paths import LARGEST, Paths
 from wearline.engine.population import Pool, Population, Verdict, population_of
 from wearline.engine.problem import Problem
+from wearline.engine.quickening import with_quickening
 from wearline.engine.snapshots import MIN_READINGS, Snapshots, take_snapshots
 from wearline.engine.state import has_fallen_back, state_of, trend_of
 from wearline.engine.survival import fit_life
@@ -56,6 +57,9 @@ def _unforecast(problem: Problem, paths: Paths, current: Ints) -> Forecasts:
         level=np.nan,
         onset_age=np.nan,
         horizon=problem.config.horizon or HORIZON_IN_CYCLES * longest or np.nan,
+    )
+    table.loc[(rows["readings"] == 0) & (rows["cycle"] == 1), "reason"] += (
+        "; any that were refused are in `rejected_rows`"
     )
     read = np.flatnonzero(rows["readings"] > 0)
     first = rows["first"].to_numpy()[read]
@@ -131,7 +135,8 @@ def _from_readings(
     has_history = verdict.calibration in ("failures", "few_failures")
 
     aimless = np.asarray(np.isnan(predictions.centre).all(axis=1)) & (not has_history)
-    quantiles = np.where(aimless[:, None], np.nan, verdict.ratios * snaps.age[:, None])
+    ratios, quickened = with_quickening(verdict.ratios, snaps, predictions.state)
+    quantiles = np.where(aimless[:, None], np.nan, ratios * snaps.age[:, None])
     lost = np.asarray(np.isnan(quantiles).any(axis=1)) & ~aimless
     quantiles[lost] = np.nan
     unsupported = ~trend.is_rising & (not has_history)
@@ -139,7 +144,7 @@ def _from_readings(
         which,
         quantiles,
         status=np.select([lost, aimless | ~trend.is_rising], ["error", "no_trend"], "ok"),
-        reason=_reasons(snaps, lost, aimless, trend.is_rising, has_history),
+        reason=_reasons(snaps, lost, aimless, trend.is_rising, quickened, has_history),
         model=_leading_model(verdict, unsupported, aimless | lost),
         calibration=_text_unless(aimless | lost, np.where(unsupported, "age_prior", verdict.calibration)),
         level=paths.sign * predictions.state.level,
@@ -180,16 +185,18 @@ def _text_unless(absent: Bools, texts: Any) -> "pd.api.extensions.ExtensionArray
 
 
 def _reasons(
-    snaps: Snapshots, lost: Bools, aimless: Bools, rising: Bools, has_history: bool
+    snaps: Snapshots, lost: Bools, aimless: Bools, rising: Bools, quickened: Bools, has_history: bool
 ) -> "pd.api.extensions.ExtensionArray":
     flat = "no significant movement towards the limit; "
     reason = np.full(len(snaps), None, object)
     reason[~rising] = flat + (
         "the forecast rests on the fleet's failures" if has_history else "the forecast rests on age alone"
     )
-    fallen = has_fallen_back(snaps)
-    repaired = "the level fell far back within this cycle: if that was a repair, add it to `events`"
-    reason[fallen] = [f"{each}; {repaired}" if each else repaired for each in reason[fallen]]
+    for which, remark in (
+        (has_fallen_back(snaps), "the level fell far back within this cycle: if that was a repair, add it to `events`"),
+        (quickened, "wear has just quickened, and the cautious end allows for that pace going on"),
+    ):
+        reason[which] = [f"{each}; {remark}" if each else remark for each in reason[which]]
     reason[aimless] = "there is no limit, and no failure in `events` to learn one from"
     reason[lost] = "no candidate gave a finite forecast from these readings"
     return pd.array(reason, "str")

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from wearline.arrays import run_starts, sortable
+from wearline.arrays import Ints, run_starts, sortable
 from wearline.engine import ragged
 from wearline.engine.problem import Problem
 from wearline.tables.inputs import ENDINGS, RESTARTS
 
 SERIES = ["unit", "point", "indicator"]
+STILL_WORN = 0.75  # of the old cycle's wear
 
 
 def split_into_cycles(problem: Problem) -> pd.DataFrame:
@@ -25,7 +26,23 @@ def split_into_cycles(problem: Problem) -> pd.DataFrame:
     closes = (paths["ended_at"] == paths["next_start"]).to_numpy()
     stop = ragged.search(time, first, end, paths["next_start"].to_numpy(), closes)
     follows = paths["cycle"].to_numpy() > 1
+    stop = stop + _read_before_the_work(problem, paths, np.where(follows, np.roll(stop, 1), first), stop)
     return paths.assign(first=np.where(follows, np.roll(stop, 1), first), end=stop)
+
+
+def _read_before_the_work(problem: Problem, paths: pd.DataFrame, first: Ints, stop: Ints) -> Ints:
+    """A log often gives only the day. How many readings of that day, or moment, still show the old cycle's wear."""
+    time, value = (problem.indicators[name].to_numpy(float) for name in ("time", "value"))
+    done = np.flatnonzero(~paths["is_current"].to_numpy() & (stop - first >= 2))
+    until = paths["next_start"].to_numpy()[done] + problem.dated
+    day_end = ragged.search(time, stop[done], stop[done + 1], until, not problem.dated)
+    path = np.repeat(done, day_end - stop[done])
+    new, worn = value[first[path]], value[stop[path] - 1]
+    with np.errstate(all="ignore"):
+        is_worn = (worn != new) & ((value[ragged.rows_of(stop[done], day_end)] - new) / (worn - new) > STILL_WORN)
+    # Only the unbroken run at the start of the day: a later reading may be worn again.
+    leading = pd.Series(is_worn).groupby(path).cummin().to_numpy(bool)
+    return np.bincount(path[leading], minlength=len(paths))
 
 
 def _series(problem: Problem) -> pd.DataFrame:

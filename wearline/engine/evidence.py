@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from wearline.arrays import Bools, Floats
-from wearline.engine.densities import quantiles_on
 from wearline.engine.extrapolation import LowerLevels
 from wearline.engine.features import describe
-from wearline.engine.forecasts import LEVELS, P50, probability_within, quantile_at
+from wearline.engine.forecasts import P50, mixture, quantile_at
 from wearline.engine.history import verdict_from_failures
 from wearline.engine.population import Pool, Population, Predictions, Verdict
 from wearline.engine.snapshots import Snapshots
@@ -16,7 +15,6 @@ from wearline.engine.snapshots import Snapshots
 ENOUGH_FAILURES = 5  # from here on the failures alone size the interval
 NEAR_PROGRESS, NEAR_RATIO = 0.8, 0.35  # so much of the way is gone, and at most so much of the age is left
 NEAR_WORTH = 0.7  # of a failure
-NEVER = 1e12  # stands for an infinite ratio
 # The laws share in the forecast of a unit that is unlike all that failed: from this novelty on, and up to this share.
 STRANGE, MOST_STRANGE_SHARE = 3.0, 0.7
 
@@ -80,18 +78,7 @@ def _mixed(history: Verdict, lower: Verdict, share: Floats) -> Verdict:
     share = np.where(np.isnan(lower.ratios).any(axis=1), 1, share)[:, None]
     ratios = np.where(share > 0, history.ratios, lower.ratios)
     both = np.flatnonzero((share > 0) & (share < 1))
-    ratios[both] = _mixture(history.ratios[both], lower.ratios[both], share[both])
+    ratios[both] = mixture(history.ratios[both], lower.ratios[both], share[both])
     weights = share * history.weights
     weights[:, : len(lower.names)] += (1 - share) * np.nan_to_num(lower.weights)
     return replace(history, ratios=ratios, weights=weights)
-
-
-def _mixture(first: Floats, second: Floats, share: Floats) -> Floats:
-    grid = np.sort(np.column_stack([first, second]), axis=1)
-    mass = np.column_stack([
-        share[:, 0] * probability_within(first, point) + (1 - share[:, 0]) * probability_within(second, point)
-        for point in np.minimum(grid, NEVER).T
-    ])  # fmt: skip
-    grid, mass = (np.column_stack([np.zeros(len(grid)), each]) for each in (np.minimum(grid, NEVER), mass))
-    mixed = quantiles_on(np.column_stack([grid, grid[:, -1]]), np.column_stack([mass, np.ones(len(mass))]), LEVELS)
-    return np.where(mixed >= NEVER, np.inf, mixed)

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from wearline.arrays import Floats
+from wearline.engine.densities import quantiles_on
 
 LEVELS = np.round([0.001, 0.005, 0.01, 0.025, *np.arange(0.05, 0.96, 0.05), 0.975, 0.99, 0.995, 0.999], 3)
 P05, P50, P95 = (int(np.flatnonzero(level == LEVELS)[0]) for level in (0.05, 0.5, 0.95))
 REPORTED = [P05, P50, P95]
+NEVER = 1e12  # stands for an infinite quantile
 
 
 @dataclass(frozen=True)
@@ -55,3 +57,15 @@ def quantile_at(quantiles: Floats, level: Floats | float) -> Floats:
     low, high = quantiles[np.arange(len(quantiles)), above - 1], quantiles[np.arange(len(quantiles)), above]
     with np.errstate(invalid="ignore"):
         return np.where(np.isinf(high) & (share > 0), np.inf, np.where(share > 0, low + share * (high - low), low))
+
+
+def mixture(first: Floats, second: Floats, share: Floats) -> Floats:
+    """The quantiles of a mixture, in which each row of `first` has its `share`, a column."""
+    grid = np.sort(np.column_stack([first, second]), axis=1)
+    mass = np.column_stack([
+        share[:, 0] * probability_within(first, point) + (1 - share[:, 0]) * probability_within(second, point)
+        for point in np.minimum(grid, NEVER).T
+    ])  # fmt: skip
+    grid, mass = (np.column_stack([np.zeros(len(grid)), each]) for each in (np.minimum(grid, NEVER), mass))
+    mixed = quantiles_on(np.column_stack([grid, grid[:, -1]]), np.column_stack([mass, np.ones(len(mass))]), LEVELS)
+    return np.where(mixed >= NEVER, np.inf, mixed)

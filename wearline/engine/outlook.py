@@ -1,5 +1,7 @@
 """What planners read: a row for each unit, its chances of failure, and the fleet's failures by period."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
@@ -15,6 +17,7 @@ STATUS_RANK = {"limit_reached": 0, "ok": 1, "no_trend": 1, "too_few_readings": 2
 
 
 def outlook_tables(forecasts: Forecasts, config: FleetConfig, dated: bool, as_of: float) -> dict[str, pd.DataFrame]:
+    forecasts = _from_last_reading(forecasts)
     points = point_forecasts(forecasts, config, dated)
     worst = governing_rows(forecasts)
     units, quantiles = points.iloc[worst].reset_index(drop=True), forecasts.quantiles[worst]
@@ -38,6 +41,19 @@ def outlook_tables(forecasts: Forecasts, config: FleetConfig, dated: bool, as_of
         "failure_probabilities": failure_probabilities(units["unit"], quantiles, horizons),
         "expected_failures": counts,
     }
+
+
+def _from_last_reading(forecasts: Forecasts) -> Forecasts:
+    """Life counts from the unit's last reading, so a point that was read earlier has used some up since."""
+    table = forecasts.table
+    is_waiting = (table["status"] != "limit_reached") & ~np.isnan(forecasts.quantiles[:, 0])
+    lag = (table.groupby("unit", observed=True)["time"].transform("max") - table["time"]).where(is_waiting).fillna(0)
+    used = lag.to_numpy(float) / np.where(_time_scale(forecasts) > 0, _time_scale(forecasts), np.inf)
+    return replace(
+        forecasts,
+        table=table.assign(time=table["time"] + lag, age=table["age"] + used),
+        quantiles=np.maximum(forecasts.quantiles - used[:, None], 0),
+    )
 
 
 def point_forecasts(forecasts: Forecasts, config: FleetConfig, dated: bool) -> pd.DataFrame:
