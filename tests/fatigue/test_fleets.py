@@ -60,3 +60,23 @@ def test_in_a_lake_a_new_file_costs_only_its_own_counting(lake, monkeypatch):
     assert lake.one('select sum("count" * stress_range_mpa ^ 3) from load_cycles') == approx(cubes)
     assert lake.one("select count(*) from load_gaps") == 0
     assert lake.one("select level from latest_rul_forecasts") == approx(cubes / 200**3 / 1e6, rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_scorecard_counts_in_the_unit_of_the_forecast(lake):
+    lake.configure("""
+        [fleets.rig]
+        kind = "fatigue"
+        rul_in = "cycles"
+        sn = { reference_amplitude_mpa = 100, reference_cycles = { mean = 1e3, cov = 0.2 }, exponent = 3 }
+    """)
+    log = pd.DataFrame({"unit": "arm", "time": np.arange(1801) / 20, "value": 100 * (-1) ** np.arange(1801)})
+    lake.drop("rig/readings/1.csv", log[:801])
+    lake.run()
+    lake.drop("rig/readings/2.csv", log[801:])
+    lake.drop("rig/events/log.csv", pd.DataFrame({"unit": ["arm"], "time": [90], "event": "failure"}))
+    lake.run()
+    scored = lake.sql("select true_rul, is_covered, error from scored_forecasts").iloc[0]
+    assert scored["true_rul"] == approx(500, rel=0.01)
+    assert scored["is_covered"]
+    assert scored["error"] == approx(0.09, abs=0.03)

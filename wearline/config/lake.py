@@ -126,7 +126,7 @@ def validated(model: type[Model], keys: dict[str, Any], where: str = "") -> Mode
     try:
         return model.model_validate(keys)
     except ValidationError as error:
-        raise ConfigError("\n".join(where + _explain(model, fault) for fault in error.errors())) from None
+        raise ConfigError("\n".join((where + _explain(model, fault)).strip() for fault in error.errors())) from None
 
 
 def _explain(model: type[BaseModel], fault: Any) -> str:

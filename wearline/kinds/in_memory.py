@@ -162,6 +162,8 @@ def fleet_in_memory(config: FleetConfig, inputs: Mapping[str, Supplied | None], 
     if not any(len(merged[source.name].accepted) for source in kind.inputs if source.primary):
         given = inputs.get("readings")
         where = f" in {given if isinstance(given, str | PathLike) else 'the table'}"
+        if given is None:
+            where = f": give {' or '.join(f'`{source.name}`' for source in kind.inputs if source.primary)}"
         raise InputError(f"There are no usable readings{': ' + '; '.join(refusals.values()) if refusals else where}.")
     for name, text in refusals.items():
         message = f"Refused {counted(len(merged[name].refused), 'row')} of {name}: {text}."

@@ -241,7 +241,11 @@ def _what_is_missing(grids: list[Grid], source: Input, config: FleetConfig) -> s
         and not source.snapshot
     )
     wide = " If each column beside the time is one unit, set read.wide (--set read.wide=true)." if may_be_wide else ""
+    others = "; or ".join(", ".join(form) for form in source.forms if not set(form) & set(lacking))
+    others = (
+        f" It may instead have {others}." if others and any(set(form) & set(lacking) for form in source.forms) else ""
+    )
     return (
         f"it has no column {' or '.join(asked)}. Its header{sheet} seems to be: {shown}. "
-        f"Say which column is meant with {', '.join(map(_setting, lacking))}.{wide}"
+        f"Say which column is meant with {', '.join(map(_setting, lacking))}.{others}{wide}"
     )

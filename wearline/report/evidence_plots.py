@@ -43,7 +43,7 @@ def backtest_plots(fleet: Fleet) -> Iterator[Plot]:
         right.set(xlabel=f"true remaining life ({clock})", ylabel=f"forecast ({clock})")
         right.locator_params(nbins=4)
 
-    caption = "Forecasts replayed from earlier times. Red intervals came too late, and orange ones too early."
+    caption = "Forecasts replayed from earlier times. Dark orange intervals came too late, light ones too early."
     yield Plot("Promised and observed coverage", caption, draw, (6.4, 3.2))
 
 

@@ -73,12 +73,15 @@ VIEWS = (
             Column("error", "number", "The median's absolute error, as a share of life; null beyond the horizon."),
         ),
         # A late event renumbers cycles and moves ages, so forecasts are matched by time, where age runs with it.
+        # Lives that `rul_in` states in cycles or distance are scored at the unit's rate up to the forecast.
         f"""WITH ends AS (
                 SELECT fleet, unit, cycle AS ended_cycle, min(start) AS start, min(life) AS life FROM latest_cycles
                 WHERE outcome IN ('limit_reached', 'failure') GROUP BY ALL),
             clocks AS (
-                SELECT fleet, bool_and(abs(time - age - start) <= 1e-9 * (1 + abs(time))) AS is_timed
+                SELECT fleet, bool_or(regexp_matches(config, '"rul_in": ?"(cycles|km)"')) AS is_rated,
+                    is_rated OR bool_and(abs(time - age - start) <= 1e-9 * (1 + abs(time))) AS is_timed
                 FROM latest_rul_forecasts JOIN latest_cycles USING (fleet, unit, point, indicator, cycle)
+                JOIN (SELECT fleet, config FROM latest_forecast_versions) USING (fleet)
                 GROUP BY fleet),
             published AS (
                 SELECT {_listed(_SCORED, "f")}, {_listed(_WHEN, "v")}, f.time
@@ -87,10 +90,12 @@ VIEWS = (
                 UNION ALL SELECT {_listed(_SCORED + _WHEN, "p")}, p.time
                 FROM pruned_forecasts p ANTI JOIN forecast_versions USING (fleet, version))
             SELECT published.* EXCLUDE (time),
-                CASE WHEN is_timed AND time IS NOT NULL THEN start + life - time ELSE life - age END AS true_rul,
+                CASE WHEN is_timed AND time IS NOT NULL THEN (start + life - time) * rate ELSE life - age END
+                    AS true_rul,
                 NOT coalesce(true_rul < rul_p05, true) AND coalesce(true_rul <= rul_p95, true) AS is_covered,
-                coalesce(true_rul < rul_p05, true) AS is_late, abs(rul_p50 - true_rul) / life AS error
-            FROM published JOIN ends USING (fleet, unit) LEFT JOIN clocks USING (fleet)
+                coalesce(true_rul < rul_p05, true) AS is_late, abs(rul_p50 - true_rul) / life / rate AS error
+            FROM published JOIN ends USING (fleet, unit) LEFT JOIN clocks USING (fleet),
+                LATERAL (SELECT CASE WHEN is_rated THEN age / nullif(time - start, 0) ELSE 1 END AS rate)
             WHERE true_rul > 0
                 AND CASE WHEN is_timed AND time IS NOT NULL THEN time >= start ELSE cycle = ended_cycle END""",
     ),
