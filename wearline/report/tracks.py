@@ -80,8 +80,10 @@ def tracks_of(fleet: Fleet, forecasts: pd.DataFrame, points: int) -> Iterator[Tr
             stretch = row.age / lived
         origin = 0.0 if stretch == 1 else row.start
         start = row.start - origin
-        if row.status != "retired" and lived * stretch > row.age:
-            start += lived * stretch - row.age  # the forecast never starts before the last reading
+        # The forecast goes on from the last reading, or later if the unit was seen since. Only its own clock can say.
+        is_later = row.age > lived * stretch and row.indicator not in fleet.problem.time_units
+        if np.isfinite(row.age) and row.status != "retired" and not is_later:
+            start += lived * stretch - row.age
         events = [((when - origin) * stretch, what) for when, what in logged.get(row.unit, ())]
         law = row.model if len(curve) else ""
         times = [(each - origin) * stretch for each in (time[shown], curve_time)]
