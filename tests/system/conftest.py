@@ -19,7 +19,8 @@ def system(tmp_path):
     def start(*command, **options):
         signal.signal(signal.SIGTERM, signal.SIG_DFL)  # Dagster may have left it ignored, which children inherit
         log = (tmp_path / f"process{len(started)}.log").open("w")
-        started.append(subprocess.Popen(list(map(str, command)), **{"stdout": log, "stderr": log} | options))
+        options = {"stdout": log, "stderr": log, "start_new_session": True} | options
+        started.append(subprocess.Popen(list(map(str, command)), **options))
         log.close()
         return started[-1]
 
@@ -49,6 +50,8 @@ def system(tmp_path):
             process.wait(60)
         except subprocess.TimeoutExpired:
             process.kill()
+        with suppress(ProcessLookupError):  # as systemd does: Dagster's code server can outlive its parent
+            os.killpg(process.pid, signal.SIGKILL)
 
 
 @pytest.fixture
