@@ -121,7 +121,7 @@ def _with_hints(fleet: Fleet, table: pd.DataFrame) -> pd.DataFrame:
     hints: dict[str, Any] = {
         "a point's latest waveform is clipped and not trended: its level may be far higher": is_clipped
         & table["status"].isin(["ok", "no_trend"]),
-        "the machine was read after this point's last usable reading, from which the forecast counts": is_behind
+        "the machine was read after this point's last usable reading, on which the forecast rests": is_behind
         & table["status"].isin(["ok", "no_trend"]),
         "`proposed_repairs` has a fall in this cycle to confirm": is_unconfirmed,
         "others are flagged or lack the indicator: see `vibration_features`": is_flagged
