@@ -1,7 +1,6 @@
 """The DuckDB catalog: views that find their Parquet files, and the current version, when they are queried."""
 
 import glob
-import hashlib
 import json
 import re
 from collections.abc import Collection, Iterator
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from resources.files import atomically, digest, read_note, write_text
+from resources.files import atomically, digest, file_hash, read_note, write_text
 from resources.lake import Lake
 from wearline.kinds.catalogue import all_tables
 from wearline.tables import Column, Table
@@ -124,7 +123,7 @@ def refresh_catalog(lake: Lake) -> bool:
     with lake.lock("catalog"):
         _prepare_folders(lake, all_tables())
         note, views = lake.state("catalog.json"), digest(list(view_definitions(lake)))
-        if lake.catalog.exists() and read_note(note) == {"views": views, "file": _file_hash(lake)}:
+        if lake.catalog.exists() and read_note(note) == {"views": views, "file": file_hash(lake.catalog)}:
             return False
         import duckdb
 
@@ -137,10 +136,5 @@ def refresh_catalog(lake: Lake) -> bool:
             # A log left by a writer belongs to the old file, and would be replayed into the new one.
             if (log := lake.catalog.with_name(f"{lake.catalog.name}.wal")).exists():
                 log.replace(lake.state("catalog.wal.old"))
-        write_text(note, json.dumps({"views": views, "file": _file_hash(lake)}))
+        write_text(note, json.dumps({"views": views, "file": file_hash(lake.catalog)}))
         return True
-
-
-def _file_hash(lake: Lake) -> str:
-    with lake.catalog.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

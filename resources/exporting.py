@@ -23,7 +23,8 @@ def writer_for(path: Path) -> Callable[[pd.DataFrame, Path], None]:
 
 def export_frame(frame: pd.DataFrame, path: Path) -> None:
     with atomically(path.resolve()) as draft:
-        writer_for(path)(frame if writer_for(path) is _parquet else lists_as_text(frame), draft)
+        write = writer_for(path)
+        write(frame if write is _parquet else lists_as_text(frame), draft)
 
 
 def _csv(frame: pd.DataFrame, path: Path) -> None:

@@ -1,8 +1,8 @@
 """Withdrawing a landing file from future versions. Its raw rows stay, so that earlier versions can be verified."""
 
-import hashlib
 from pathlib import Path
 
+from resources.files import file_hash
 from resources.lake import Lake
 from resources.ledger import Entry, load_ledger, save_ledger
 from wearline.errors import ConfigError, suggestion
@@ -47,10 +47,7 @@ def forget_earlier(lake: Lake, fleet: str, shown: str) -> int:
     with lake.fleet_lock(fleet):
         ledger = load_ledger(lake, fleet)
         path = lake.landing(fleet) / shown
-        held = None
-        if path.exists():
-            with path.open("rb") as file:
-                held = hashlib.file_digest(file, "sha256").hexdigest()
+        held = file_hash(path) if path.exists() else None
         contents = [entry for entry in ledger if entry.shown == shown and entry.counts]
         chosen = contents[:-1] if contents and contents[-1].content_hash == held else contents
         for entry in chosen:

@@ -95,9 +95,8 @@ class Session:
                 if expected
                 else f"{type(error).__name__}: {error}. This is a fault in Wearline; see the run's log in the UI."
             )
-            if not (
-                isinstance(error, ConfigError) and self.request.as_of
-            ):  # a mistyped time is no cause to wake anyone
+            is_mistyped = isinstance(error, ConfigError) and self.request.as_of  # no cause to wake anyone
+            if not is_mistyped:
                 self.fail(fleet, "run_failed", message)
             raise dg.Failure(message, {"error": type(error).__name__}, allow_retries=False) from error
 

@@ -45,10 +45,10 @@ def outlook_tables(forecasts: Forecasts, config: FleetConfig, dated: bool, as_of
 
 def _from_last_reading(forecasts: Forecasts) -> Forecasts:
     """Life counts from the unit's last reading, so a point that was read earlier has used some up since."""
-    table = forecasts.table
+    table, scale = forecasts.table, _time_scale(forecasts)
     is_waiting = (table["status"] != "limit_reached") & ~np.isnan(forecasts.quantiles[:, 0])
     lag = (table.groupby("unit", observed=True)["time"].transform("max") - table["time"]).where(is_waiting).fillna(0)
-    used = lag.to_numpy(float) / np.where(_time_scale(forecasts) > 0, _time_scale(forecasts), np.inf)
+    used = lag.to_numpy(float) / np.where(scale > 0, scale, np.inf)
     return replace(
         forecasts,
         table=table.assign(time=table["time"] + lag, age=table["age"] + used),

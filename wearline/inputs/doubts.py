@@ -32,6 +32,7 @@ CHECKS = {
     "no_misspelt_unit": "No name in `events` or `units` narrowly misses that of a unit with readings.",
     "no_reversed_direction": "The fleet does not start past its limit and move the other way.",
 }
+PLACE = ["unit", "time", "source_file", "source_line"]
 Doubt = tuple[str, int, str]  # the check, the row and the message
 
 
@@ -55,7 +56,7 @@ def doubts_about(rows: pd.DataFrame, source: Input, events: pd.DataFrame, now: f
             if "value" in rows:
                 found += _mixed(rows["time"].to_numpy(), rows["value"].to_numpy(float), first)
     found = sorted(each for each in found if each[0] not in source.skipped_doubts)
-    place = rows.iloc[[row for _, row, _ in found]].filter(["unit", "time", "source_file", "source_line"])
+    place = rows.iloc[[row for _, row, _ in found]].filter(PLACE)
     return place.assign(check=[each[0] for each in found], message=[each[2] for each in found])
 
 

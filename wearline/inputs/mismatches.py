@@ -10,9 +10,7 @@ from wearline.arrays import run_starts, sortable
 from wearline.clock import describe_time
 from wearline.config import FleetConfig
 from wearline.inputs.declaration import Input
-from wearline.inputs.doubts import FUTURE_DAYS, doubts_about
-
-PLACE = ["unit", "time", "source_file", "source_line"]
+from wearline.inputs.doubts import FUTURE_DAYS, PLACE, doubts_about
 
 
 def fleet_doubts(

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from wearline.arrays import Floats
-from wearline.engine.forecasts import LEVELS, Forecasts, probability_within
+from wearline.engine.forecasts import LEVELS, Forecasts, mixture
 from wearline.kinds.crack.growth.candidates import LAW_SCATTER, SIZE
 from wearline.kinds.crack.growth.loads import widened
 from wearline.kinds.crack.growth.stage import KEY
@@ -30,18 +29,8 @@ def with_physics(forecasts: Forecasts, paris: pd.DataFrame, has_geometry: bool) 
     # Sizes that stray from the law by more than their error speak against it.
     weight = PHYSICS_WEIGHT / paris["misfit"][used].to_numpy(float)
     model = table["model"][used].mask(weight > 0.5, "paris_updating")
-    return forecasts.amended(used, _mixture(physics, forecasts.quantiles[used.to_numpy()], weight), model=model)
-
-
-def _mixture(first: Floats, second: Floats, weight: Floats) -> Floats:
-    """The quantiles of a life that follows `first` with the chance `weight`, and otherwise `second`."""
-    largest = np.finfo(float).max / 2
-    knots = np.minimum(np.sort(np.hstack([first, second]), axis=1), largest)
-    within = np.column_stack(
-        [weight * probability_within(first, at) + (1 - weight) * probability_within(second, at) for at in knots.T]
-    )
-    lives = np.array([np.interp(LEVELS, chances, spans) for chances, spans in zip(within, knots, strict=True)])
-    return np.where(lives > largest**0.5, np.inf, lives)
+    pooled = mixture(physics, forecasts.quantiles[used.to_numpy()], weight[:, None])
+    return forecasts.amended(used, pooled, model=model)
 
 
 def with_jumps(fleet: Fleet, forecasts: Forecasts, is_open: "pd.Series[bool]") -> Forecasts:
