@@ -12,7 +12,7 @@ SITE := import sysconfig; print(sysconfig.get_path("purelib"))
 	touch $@
 
 .venv/tools: .venv/product
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dask,postgres,train,dev]"
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dask,postgres,s3,train,dev]"
 	touch $@
 
 demo: .venv/product

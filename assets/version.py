@@ -37,7 +37,7 @@ def publish_version(context: Any, session: Session, fleet: str) -> tuple[Refit, 
         outcome, warnings = session.finish(fleet, context.run.run_id)
         record = refit.lake.read(FORECAST_VERSIONS, fleet, version)
     announce(context, outcome, warnings)
-    facts[REPORT] = {"path": dg.MetadataValue.path(refit.lake.report(fleet, version))}
+    facts[REPORT] = {"path": dg.MetadataValue.path(str(refit.lake.report(fleet, version)))}
     facts[FORECAST_VERSIONS.name] = {
         "dagster/row_count": len(refit.versions.published),
         "outcome": outcome,

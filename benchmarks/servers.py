@@ -7,14 +7,16 @@ import socket
 import subprocess
 import tempfile
 import time
+import urllib.request
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 POSTGRES = next(iter(sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)), None)
 MINIO = shutil.which("minio") or shutil.which("minio", path=Path(__file__).parents[1] / ".venv" / "minio" / "bin")
 PASSWORD = "s3cr@t/p:ss%word"  # with all that a URL must escape
+BUCKET = "plant"
 START_SECONDS = 240
 
 
@@ -24,7 +26,7 @@ def free_port() -> int:
 
 
 @contextmanager
-def _serving(command: list[Any], is_ready: Callable[[], bool], **options: Any) -> Iterator[None]:
+def _serving(command: list[Any], is_ready: Callable[[], bool], stop: int, **options: Any) -> Iterator[None]:
     with (
         tempfile.TemporaryFile() as log,
         subprocess.Popen(list(map(str, command)), stdout=log, stderr=log, **options) as server,
@@ -38,7 +40,7 @@ def _serving(command: list[Any], is_ready: Callable[[], bool], **options: Any) -
                 time.sleep(0.2)
             yield
         finally:
-            server.send_signal(signal.SIGINT)  # PostgreSQL's fast shutdown, which does not wait for clients
+            server.send_signal(stop)
 
 
 @contextmanager
@@ -57,37 +59,58 @@ def postgres_server() -> Iterator[int]:
         )
         ready = [POSTGRES / "pg_isready", "-q", "-h", "127.0.0.1", "-p", str(port)]
         command = [POSTGRES / "postgres", "-D", data, "-h", "127.0.0.1", "-p", port, "-k", folder, "-F"]
-        with _serving(command, lambda: subprocess.run(ready).returncode == 0, **owner):
+        # SIGINT is PostgreSQL's fast shutdown, which does not wait for clients.
+        with _serving(command, lambda: subprocess.run(ready).returncode == 0, signal.SIGINT, **owner):
             yield port
 
 
-@contextmanager
-def minio_server() -> Iterator[dict[str, str]]:
-    """Gives the environment variables that lead a client to it, and nowhere else."""
-    import urllib.request
+class Minio:
+    """`environment` leads a client to it, and nowhere else. It can be stopped and started again, with its data."""
 
-    port = free_port()
+    def __init__(self, folder: str) -> None:
+        self.folder, self.address, self.running = folder, f"127.0.0.1:{free_port()}", ExitStack()
+        self.environment = {
+            "AWS_ENDPOINT_URL": f"http://{self.address}",
+            "AWS_ACCESS_KEY_ID": "wearline",
+            "AWS_SECRET_ACCESS_KEY": PASSWORD,
+            "AWS_REGION": "us-east-1",
+            "AWS_EC2_METADATA_DISABLED": "true",
+        }
 
-    def is_ready() -> bool:
+    def start(self) -> None:
+        own = {
+            "MINIO_ROOT_USER": "wearline",
+            "MINIO_ROOT_PASSWORD": PASSWORD,
+            "MINIO_UPDATE": "off",
+            "MINIO_BROWSER": "off",
+            "HOME": self.folder,
+        }
+        command = [MINIO, "server", f"{self.folder}/data", "--address", self.address, "--quiet"]
+        self.running.enter_context(_serving(command, self._is_ready, signal.SIGKILL, env=own))
+
+    def stop(self) -> None:
+        self.running.close()
+
+    def _is_ready(self) -> bool:
         try:
             direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-            return bool(direct.open(f"http://127.0.0.1:{port}/minio/health/cluster", timeout=5).status == 200)
+            return bool(direct.open(f"http://{self.address}/minio/health/cluster", timeout=5).status == 200)
         except OSError:
             return False
 
-    own = {
-        "MINIO_ROOT_USER": "wearline",
-        "MINIO_ROOT_PASSWORD": PASSWORD,
-        "MINIO_UPDATE": "off",
-        "MINIO_BROWSER": "off",
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        command = [MINIO, "server", f"{folder}/data", "--address", f"127.0.0.1:{port}", "--quiet"]
-        with _serving(command, is_ready, env=own | {"HOME": folder}):
-            yield {
-                "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-                "AWS_ACCESS_KEY_ID": "wearline",
-                "AWS_SECRET_ACCESS_KEY": PASSWORD,
-                "AWS_REGION": "us-east-1",
-                "AWS_EC2_METADATA_DISABLED": "true",
-            }
+
+@contextmanager
+def minio_server() -> Iterator[Minio]:
+    """It has one empty bucket, `BUCKET`."""
+    from pyarrow.fs import S3FileSystem
+
+    with tempfile.TemporaryDirectory() as folder, (server := Minio(folder)).running:
+        server.start()
+        S3FileSystem(
+            access_key="wearline",
+            secret_key=PASSWORD,
+            endpoint_override=f"http://{server.address}",
+            region="us-east-1",
+            allow_bucket_creation=True,
+        ).create_dir(BUCKET)
+        yield server

@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from os import PathLike
-from pathlib import Path
+from os import PathLike, fspath
 from typing import Any
 
 import dagster as dg
@@ -38,7 +37,7 @@ def build_definitions(
     They set no resource, executor or logger for the project.
 
     Args:
-        lake: The folder that holds `wearline.toml`.
+        lake: The folder or the `s3://` prefix that holds `wearline.toml`.
         inputs: For each fleet, the project's asset behind each input, as `{"pumps": {"readings": key}}`. Its I/O
             manager must give a DataFrame. Where `wearline.toml` has a source for the input, the rows come from that
             source instead, and the asset is only waited for.
@@ -46,7 +45,7 @@ def build_definitions(
         fleets: The fleets to define. By default, all.
         reports_url: Where the lake's `reports` folder is served, for links from the UI.
     """
-    opened = Lake.open(Path(lake))
+    opened = Lake.open(fspath(lake))
     config, prefix = opened.config(), tuple(key_prefix.split("/") if isinstance(key_prefix, str) else key_prefix)
     if not all(re.fullmatch(r"[A-Za-z0-9_-]+", part) for part in prefix):
         raise ConfigError(f"key_prefix: {key_prefix!r} may hold only letters, digits, '_' and '-', with '/' between.")

@@ -8,7 +8,7 @@ from pydantic import Field
 class WearlineComponent(dg.Component, dg.Model, dg.Resolvable):
     """Forecasts of remaining useful life for the fleets of a Wearline lake."""
 
-    lake: str = Field(description="The folder that holds wearline.toml, from the project's root.")
+    lake: str = Field(description="The folder that holds wearline.toml, from the project's root; or s3://...")
     inputs: dict[str, dict[str, str]] = Field(
         default_factory=dict, description="For each fleet, the key of the asset behind each input, as `group/name`."
     )
@@ -18,7 +18,7 @@ class WearlineComponent(dg.Component, dg.Model, dg.Resolvable):
 
     def build_defs(self, context: dg.ComponentLoadContext) -> dg.Definitions:
         return build_definitions(
-            context.project_root / self.lake,
+            self.lake if "://" in self.lake else context.project_root / self.lake,
             inputs=self.inputs,
             key_prefix=self.key_prefix or (),
             fleets=self.fleets,

@@ -3,7 +3,9 @@
 The webserver has no supported way to add a route, so it runs unchanged behind this.
 """
 
+import io
 import os
+import re
 import socket
 import sys
 import threading
@@ -11,10 +13,12 @@ from contextlib import suppress
 from functools import partial
 from http import HTTPStatus
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 from typing import Any
 
+from dagster_wearline.resources.storage.files import Place
+
 REPORTS = "/reports"
+PAGE = re.compile(r"/((?:[\w-]+/)?[\w-]+\.html)")
 BLOCK_BYTES = 2**16
 
 
@@ -23,9 +27,9 @@ class Gateway(ThreadingHTTPServer):
 
     request_queue_size = 128  # a page of the UI asks for dozens of files at once
 
-    def __init__(self, host: str, port: int, reports: Path, webserver_port: int) -> None:
+    def __init__(self, host: str, port: int, reports: Place, webserver_port: int) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        handler = partial(_Handler, webserver_port=webserver_port, directory=str(reports))
+        handler = partial(_Handler, webserver_port=webserver_port, reports=reports)
         super().__init__((host, port), handler, bind_and_activate=False)
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name == "posix")
         self.socket.bind((host, port))
@@ -42,12 +46,12 @@ class Gateway(ThreadingHTTPServer):
 class _Handler(SimpleHTTPRequestHandler):
     rbufsize = 0  # what follows the headers must stay in the socket, to be passed on
 
-    def __init__(self, *arguments: Any, webserver_port: int, **keywords: Any) -> None:
-        self.webserver_port = webserver_port
-        super().__init__(*arguments, **keywords)
+    def __init__(self, *arguments: Any, webserver_port: int, reports: Place) -> None:
+        self.webserver_port, self.reports = webserver_port, reports
+        super().__init__(*arguments)
 
     def parse_request(self) -> bool:
-        """True if the request is for a report, which the base class then serves."""
+        """True if the request is for a report, which is then served here."""
         if not super().parse_request():
             return False
         if self.path.partition("?")[0] == REPORTS or self.path.startswith(f"{REPORTS}/"):
@@ -55,8 +59,25 @@ class _Handler(SimpleHTTPRequestHandler):
         self._pass_on()
         return False
 
-    def translate_path(self, path: str) -> str:
-        return super().translate_path(path.removeprefix(REPORTS))
+    def send_head(self) -> io.BytesIO | None:
+        wanted = self.path.partition("?")[0].removeprefix(REPORTS)
+        if not wanted:  # the pages' links are relative
+            self.send_response(HTTPStatus.MOVED_PERMANENTLY)
+            self.send_header("Location", f"{REPORTS}/")
+            self.end_headers()
+            return None
+        try:
+            if not (name := PAGE.fullmatch(wanted + "index.html" * wanted.endswith("/"))):
+                raise FileNotFoundError(wanted)
+            page = (self.reports / name[1]).read_bytes()
+        except OSError as error:
+            self.send_error(HTTPStatus.NOT_FOUND if isinstance(error, FileNotFoundError) else HTTPStatus.BAD_GATEWAY)
+            return None
+        self.send_response(HTTPStatus.OK)
+        self.send_header("Content-Type", "text/html; charset=utf-8")
+        self.send_header("Content-Length", str(len(page)))
+        self.end_headers()
+        return io.BytesIO(page)
 
     def log_message(self, format: str, *arguments: Any) -> None:
         pass

@@ -6,7 +6,6 @@ from typing import Any
 
 import dagster as dg
 import pandas as pd
-import pyarrow.parquet as pq
 from dagster_wearline.assets.checked import check_fleet
 from dagster_wearline.assets.fleet import FleetAssets
 from dagster_wearline.assets.presentation import escaped
@@ -14,8 +13,10 @@ from dagster_wearline.assets.version import publish_version
 from dagster_wearline.resources.runtime.history import FLEET_TAG, run_tags
 from dagster_wearline.resources.runtime.session import Session
 from dagster_wearline.resources.storage.lake import Lake
+from dagster_wearline.resources.storage.parquet import opened
 from dagster_wearline.resources.versions.refit import Request
 
+from wearline.errors import LakeError
 from wearline.tables.lake import FORECAST_VERSIONS
 
 PERIODS = {"day": ("0 0 * * *", 1), "week": ("0 0 * * 1", 7), "month": ("0 0 1 * *", 31)}  # cron line, most days
@@ -72,8 +73,9 @@ def _first_reading(lake: Lake, assets: FleetAssets) -> pd.Timestamp | None:
     firsts = []
     for source in (each for each in assets.kind.inputs if each.primary):
         try:
-            metadata = pq.read_metadata(lake.table_file(source.name, assets.fleet))
-        except (OSError, ValueError):  # not run yet, or damaged: the next refit writes it again
+            with opened(lake.table_file(source.name, assets.fleet)) as file:
+                metadata = file.metadata
+        except (OSError, LakeError):  # not run yet, or damaged: the next refit writes it again
             continue
         if "timestamp" in (names := metadata.schema.names):
             groups = map(metadata.row_group, range(metadata.num_row_groups))

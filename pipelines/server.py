@@ -10,6 +10,8 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from importlib.metadata import entry_points
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from dagster_wearline.pipelines.build import lake_definitions
 from dagster_wearline.pipelines.gateway import Gateway
@@ -31,11 +33,12 @@ def serve(lake: Lake, host: str, port: int, say: Callable[[str], None]) -> int:
         gateway = Gateway(host, port, lake.overview.parent, inner_port)
     except OSError as error:
         raise ConfigError(f"Cannot serve on {host}:{port}: {error.strerror}. Choose another with --port.") from None
-    workspace = lake.state("workspace.yaml")
+    folder = TemporaryDirectory(prefix="wearline-")
+    workspace = Path(folder.name, "workspace.yaml")
     module = {
         "module_name": "dagster_wearline.pipelines.definitions",
         "location_name": "wearline",
-        "working_directory": str(lake.state()),
+        "working_directory": folder.name,
     }
     write_text(workspace, json.dumps({"load_from": [{"python_module": module}]}))
     environment = os.environ | {
@@ -59,7 +62,7 @@ def serve(lake: Lake, host: str, port: int, say: Callable[[str], None]) -> int:
     ]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     processes = [
-        subprocess.Popen(each, env=environment, cwd=lake.state(), stdout=sys.stderr, start_new_session=True)
+        subprocess.Popen(each, env=environment, cwd=folder.name, stdout=sys.stderr, start_new_session=True)
         for each in commands
     ]
     announced = False
@@ -88,6 +91,7 @@ def serve(lake: Lake, host: str, port: int, say: Callable[[str], None]) -> int:
             if hasattr(os, "killpg"):
                 with suppress(ProcessLookupError):
                     os.killpg(process.pid, signal.SIGKILL)  # the code servers that it started
+        folder.cleanup()
 
 
 def _program(name: str) -> list[str]:

@@ -14,7 +14,9 @@ import pytest
 from dagster_wearline.pipelines.cli import main
 from dagster_wearline.pipelines.cli.running import run_fleets
 from dagster_wearline.resources.serving.catalog import connect
+from dagster_wearline.resources.storage.files import store_of
 from dagster_wearline.resources.storage.lake import Lake
+from dagster_wearline.resources.storage.s3 import S3Path
 from dagster_wearline.resources.versions.refit import Request
 
 from benchmarks import servers
@@ -61,22 +63,30 @@ def cli(monkeypatch, capsys):
 
 
 class Workbench:
-    """A lake in a temporary folder."""
+    """A lake in a temporary folder, or on S3."""
 
     def __init__(self, root, cli):
         self.root, self.cli = root, cli
-        root.mkdir()
+        store_of(root).make_folder(root)
+
+    def put(self, name, content):
+        """`content` is a frame, text or bytes."""
+        path = self.root / name
+        content = content.to_csv(index=False) if isinstance(content, pd.DataFrame) else content
+        content = content.encode() if isinstance(content, str) else content
+        if isinstance(path, Path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        else:
+            path.store.client.put(path.key, content)
+        return path
 
     def configure(self, text):
-        (self.root / "wearline.toml").write_text(text, encoding="utf-8")
+        self.put("wearline.toml", text)
 
     def drop(self, name, content):
-        """`name` is fleet/input/file, and `content` a frame, text or bytes."""
-        path = self.root / "landing" / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        content = content.to_csv(index=False) if isinstance(content, pd.DataFrame) else content
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
+        """`name` is fleet/input/file."""
+        return self.put(f"landing/{name}", content)
 
     def command(self, *arguments):
         return self.cli(*arguments, "--lake", self.root)
@@ -94,9 +104,33 @@ class Workbench:
         return self.sql(query).iloc[0, 0]
 
 
+def pytest_generate_tests(metafunc):
+    if metafunc.definition.get_closest_marker("both_stores") or (
+        os.environ.get("ALL_S3") and "lake" in metafunc.fixturenames
+    ):
+        metafunc.parametrize("lake", ["folder", pytest.param("s3", marks=pytest.mark.slow)], indirect=True)
+
+
 @pytest.fixture
-def lake(tmp_path, cli):
-    return Workbench(tmp_path / "lake", cli)
+def lake(request, tmp_path, cli):
+    is_on_s3 = getattr(request, "param", None) == "s3"
+    return Workbench((request.getfixturevalue("s3") if is_on_s3 else tmp_path) / "lake", cli)
+
+
+@pytest.fixture(scope="session")
+def minio():
+    skip_without(servers.MINIO, "MinIO")
+    with servers.minio_server() as server:
+        yield server
+
+
+@pytest.fixture
+def s3(minio, monkeypatch):
+    """An empty prefix on MinIO, to which the environment leads."""
+    monkeypatch.delenv("AWS_ENDPOINT_URL_S3", raising=False)
+    for name, value in minio.environment.items():
+        monkeypatch.setenv(name, value)
+    return S3Path(servers.BUCKET, uuid.uuid4().hex[:8])
 
 
 def wear(units=6, until=60, start=0):
@@ -129,7 +163,13 @@ def published_lake(tmp_path_factory):
 @pytest.fixture
 def panels(lake, published_lake):
     """A copy of a lake whose fleet `panels` has one version."""
-    shutil.copytree(published_lake, lake.root, dirs_exist_ok=True)
+    if isinstance(lake.root, Path):
+        shutil.copytree(published_lake, lake.root, dirs_exist_ok=True)
+    else:
+        for folder in ("landing", "tables", "reports"):
+            for file in filter(Path.is_file, (published_lake / folder).rglob("*")):
+                lake.put(file.relative_to(published_lake).as_posix(), file.read_bytes())
+        lake.configure((published_lake / "wearline.toml").read_text())
     return lake
 
 

@@ -5,6 +5,8 @@ import shlex
 import shutil
 import subprocess
 import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from dagster_wearline.pipelines.cli import options as opt
@@ -36,6 +38,7 @@ def demo(lake: opt.LakePath = None, fleets: opt.Fleets = None) -> None:
     """
     from dagster_wearline.resources.serving.catalog import connect
     from dagster_wearline.resources.storage.configuring import create_lake, save_fleet
+    from dagster_wearline.resources.storage.files import write_text
     from dagster_wearline.resources.storage.lake import Lake
 
     from wearline.registry.kinds import all_kinds
@@ -52,8 +55,11 @@ def demo(lake: opt.LakePath = None, fleets: opt.Fleets = None) -> None:
             left_out = {"costs"} if each.backfills else set()
             save_fleet(target, each.name, {key: value for key, value in each.settings.items() if key not in left_out})
             backfills[each.name] = []
-        if not any(path.is_file() for path in target.landing(each.name).rglob("*")):
+        unfinished = target.state(each.name, "landing_demo")  # marks files that are only partly there
+        if unfinished.exists() or not target.store.contents(target.landing(each.name)).files:
+            write_text(unfinished, "")
             times = _land(target, each)
+            unfinished.unlink()
             backfills.get(each.name, []).extend(times)
 
     # The fleets with a history take longest, so most of the others go to a second process.
@@ -78,14 +84,17 @@ def _land(lake: "Lake", each: "Demo") -> list[str]:
     """Writes the fleet's files, and returns the times of its backfills."""
     from datetime import date, timedelta
 
+    from dagster_wearline.resources.storage.files import atomically
+
     from wearline.stages.demo_files import move_dates
 
-    draft, yesterday = lake.state("demo", each.name), date.today() - timedelta(1)
-    shutil.rmtree(draft, ignore_errors=True)
-    each.write(draft)
-    is_dated = move_dates(draft, yesterday)
-    shutil.rmtree(lake.landing(each.name), ignore_errors=True)
-    draft.rename(lake.landing(each.name))
+    yesterday = date.today() - timedelta(1)
+    with TemporaryDirectory() as folder:
+        each.write(draft := Path(folder, each.name))
+        is_dated = move_dates(draft, yesterday)
+        for file in filter(Path.is_file, draft.rglob("*")):
+            with atomically(lake.landing(each.name) / file.relative_to(draft).as_posix(), durable=False) as copy:
+                shutil.copyfile(file, copy)
     return [str(yesterday + timedelta(time) if is_dated else time) for time in each.backfills]
 
 

@@ -11,7 +11,12 @@ from wearline.errors import ConfigError
 
 READING = "How to read the file"
 LakePath = Annotated[
-    Path | None, Option("--lake", metavar="DIR", help="The lake. Default: $WEARLINE_LAKE, else ./data_lake.")
+    str | None,
+    Option(
+        "--lake",
+        metavar="DIR",
+        help="The lake: a folder or s3://BUCKET/PREFIX. Default: $WEARLINE_LAKE, else ./data_lake.",
+    ),
 ]
 Fleets = Annotated[list[str] | None, Option("--fleet", metavar="NAME", help="Only this fleet. May be repeated.")]
 OneFleet = Annotated[str | None, Option("--fleet", metavar="NAME", help="The fleet, if the lake has several.")]

@@ -4,6 +4,7 @@ import re
 import sys
 import webbrowser
 from pathlib import Path
+from tempfile import mkdtemp
 from typing import TYPE_CHECKING, Annotated
 
 from dagster_wearline.pipelines.cli import options as opt
@@ -14,9 +15,11 @@ from wearline.errors import ConfigError, LakeError, suggestion
 
 if TYPE_CHECKING:
     import pandas as pd
+    from dagster_wearline.resources.storage.files import Place
+    from dagster_wearline.resources.storage.lake import Lake
 
 
-def query(lake: Path | None, text: str, parameters: list[object] | None = None) -> "pd.DataFrame":
+def query(lake: str | None, text: str, parameters: list[object] | None = None) -> "pd.DataFrame":
     import duckdb
     from dagster_wearline.resources.serving.catalog import connect, refresh_catalog
     from dagster_wearline.resources.serving.views import view_definitions
@@ -24,7 +27,7 @@ def query(lake: Path | None, text: str, parameters: list[object] | None = None) 
 
     opened = Lake.open(lake)
     try:
-        if opened.is_writable:
+        if opened.catalog and opened.is_writable:
             refresh_catalog(opened)
         with connect(opened, text) as connection:
             result = connection.execute(text, parameters)
@@ -105,5 +108,22 @@ def report(
     if not path.exists():
         raise LakeError(f"{path} is missing. `wearline run` draws the latest again; restore others from a backup.")
     print(path)
-    if browser and sys.stdout.isatty() and not webbrowser.open(path.as_uri()):
+    if browser and sys.stdout.isatty() and not webbrowser.open(_readable_here(opened, path).as_uri()):
         say("No browser was found. Open that file in one.")
+
+
+def _readable_here(lake: "Lake", page: "Place") -> Path:
+    """A page on S3 is copied to a temporary folder, with the pages that it links to."""
+    if isinstance(page, Path):
+        return page
+    folder, reports = Path(mkdtemp(prefix="wearline-reports-")), lake.overview.parent
+
+    def copied(each: "Place") -> Path:
+        copy = folder / str(each).removeprefix(f"{reports}/")
+        copy.parent.mkdir(exist_ok=True)
+        copy.write_bytes(each.read_bytes())
+        return copy
+
+    for linked in (*reports.glob("index.html"), *reports.glob("*/index.html")):
+        copied(linked)
+    return copied(page)

@@ -20,14 +20,14 @@ def run_fleets(lake: "Lake", fleets: list[str], request: "Request", force: bool 
     """The exit status. One fleet's failure does not stop the others."""
     from dagster_wearline.resources.runtime.upkeep import after_failure, failure_text
 
-    status = 0
+    status, config = 0, lake.config()  # the lake may be out of reach by the time that a failure is to be reported
     for fleet in fleets:
         try:
             spared = not force and request.as_of is None and _spare(lake, fleet)
             status = max(status, 0 if spared else _run(lake, fleet, request))
         except (LakeError, OSError) as error:
             say(f"{fleet}: failed. {(message := failure_text(lake, error))}")
-            for warning in after_failure(lake, fleet, lake.config(), "run_failed", message):
+            for warning in after_failure(lake, fleet, config, "run_failed", message):
                 warn(f"{fleet}: {warning}")
             status = max(status, 1)
     return status
@@ -99,13 +99,14 @@ def run(
 
 
 def _warn_of_strangers(lake: "Lake", fleets: list[str]) -> None:
+    from dagster_wearline.resources.storage.files import matching
     from dagster_wearline.resources.versions.log import Versions, left_behind
 
     from wearline.inputs.readers import is_ignored
 
     for name in left_behind(lake):
         warn(f"{name} is no longer in wearline.toml. Its last forecasts show until `wearline withdraw {name}`.")
-    for path in sorted((lake.root / "landing").glob("*")):
+    for path in matching(lake.root / "landing", "*"):
         if path.name not in fleets and not is_ignored(path.name) and not len(Versions(lake, path.name).log):
             warn(f"landing/{path.name} is not read: wearline.toml has no fleet of that name.")
 

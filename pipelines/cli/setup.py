@@ -1,6 +1,5 @@
 """Commands that make a lake and fill it."""
 
-import filecmp
 import shlex
 import shutil
 import tomllib
@@ -21,7 +20,9 @@ DESCRIBED_FILES = 3  # of each input
 
 
 def init(
-    directory: Annotated[Path | None, Argument(metavar="DIR", help="Where to make the lake.")] = None,
+    directory: Annotated[
+        str | None, Argument(metavar="DIR", help="Where to make the lake: a folder, or s3://BUCKET/PREFIX.")
+    ] = None,
     lake: opt.LakePath = None,
 ) -> None:
     """Make an empty lake with a commented wearline.toml.
@@ -82,7 +83,7 @@ def add(
     settings = opt.fleet_settings(locals())
     from dagster_wearline.resources.ingest.ledger import load_ledger
     from dagster_wearline.resources.storage.configuring import save_fleet, with_fleet
-    from dagster_wearline.resources.storage.files import atomically
+    from dagster_wearline.resources.storage.files import Place, atomically, file_hash
     from dagster_wearline.resources.storage.lake import Lake
 
     from wearline.inputs.description import Description, describe_file
@@ -101,7 +102,7 @@ def add(
     inputs = {each.name: each for each in kind_named(config.kind).inputs}
     if source not in inputs:
         raise ConfigError(f"--input: a {config.kind} fleet has no input {source!r}. {suggestion(source, inputs)}")
-    is_new = not target.landing(fleet).exists()
+    is_new = not any(target.landing(fleet).glob("*")) and not load_ledger(target, fleet)
     sample = next(iter(files_in(paths[0]).values()), None) if paths else None
     if is_new and sample and (lists := proposed_signals(sample, inputs[source], config)):
         proposal = " ".join(f"--{key} {shlex.quote(','.join(names))}" for key, names in lists.items())
@@ -116,7 +117,7 @@ def add(
         raise ConfigError("Give --limit, or a limit for each unit with --units, or past failures with --events.")
     if keys:
         try_source(target, fleet, inputs[source], config)
-    copies: dict[Path, Path] = {}
+    copies: dict[Place, Path] = {}
     described: dict[tuple[str, Path], Description] = {}
     spans: dict[str, str] = {}
     is_whole = is_new and sum(len(files_in(file)) for file in paths) <= DESCRIBED_FILES  # all readings get described
@@ -135,7 +136,7 @@ def add(
                 spans |= {str(file): str(read.settings["time_unit"])} if "time_unit" in read.settings else {}
             copy = target.landing(fleet) / name / below
             rival = copies.get(copy, copy if copy.exists() and not replace else file)
-            if not filecmp.cmp(rival, file, shallow=False):
+            if rival != file and file_hash(rival) != file_hash(file):
                 raise InputError(f"{file} would overwrite {rival}, which differs. Rename it, or pass --replace.")
             copies[copy] = file
     one_clock(clocks)

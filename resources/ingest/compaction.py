@@ -3,20 +3,24 @@
 New parts are written beside the old ones, and saving the ledger is the one step that switches to them.
 """
 
-import uuid
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from dagster_wearline.resources.ingest.ledger import Entry, load_ledger, save_ledger
+from dagster_wearline.resources.ingest.ledger import Entry, load_ledger, named_parts, save_ledger
 from dagster_wearline.resources.ingest.repeats import EARLIER_IDS, FIRST_LINE, extended
 from dagster_wearline.resources.storage.lake import Lake
-from dagster_wearline.resources.storage.parts import Parts
+from dagster_wearline.resources.storage.parquet import Group, split_by_bucket, trimmed
+from dagster_wearline.resources.storage.parts import Parts, new_part_name
 
 from wearline.inputs import Input
+from wearline.inputs.buckets import Bucket, buckets_for
+from wearline.inputs.readers.reader import join_frames
 from wearline.numerics.arrays import Bools, Ints, row_hashes, run_starts
 
 PART_ROWS = 500_000
@@ -30,9 +34,11 @@ class Part:
     name: str
     rows: int
     columns: dict[str, str]
+    ranges: dict[str, tuple[Any, Any]]
     entries: list[Entry]
     dropped: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # rows that a later reading repeats
-    repeating: pd.DataFrame | None = None  # `position`, `earlier_ids` and `first_line` of rows that repeat others
+    # `position`, `earlier_ids` and `first_line` of rows that repeat others, a frame in order for each bucket.
+    repeating: list[pd.DataFrame] = field(default_factory=list)
 
     @property
     def layout(self) -> tuple[tuple[str, str], ...]:
@@ -47,21 +53,26 @@ class Part:
     def rows_left(self) -> int:
         return self.rows - len(self.dropped)
 
+    def may_share_keys(self, other: "Part", key: tuple[str, ...]) -> bool:
+        pairs = ((self.ranges[n], other.ranges[n]) for n in key if n in self.ranges and n in other.ranges)
+        return all(own[0] <= theirs[1] and theirs[0] <= own[1] for own, theirs in pairs)
+
 
 def compact(lake: Lake, fleet: str, source: Input) -> None:
     """Takes in the readings that have not yet been compared with the others. The caller holds the fleet's lock."""
     store, ledger = Parts(lake, fleet, source.raw_table), load_ledger(lake, fleet)
 
-    def named() -> set[str | None]:
-        return {entry.part for entry in load_ledger(lake, fleet)}
-
+    named = partial(named_parts, lake, fleet)
     store.finish_exchange(named)
     own = [entry for entry in ledger if entry.input == source.name]
     while any(entry.part and not entry.is_compared for entry in own):
         old, new = _next_batch(store, own)
-        _find_repeats(store, source, old, new, {entry.source_id: entry for entry in own})
-        packs = {f"{pack[0].entries[0].source_id:08d}-{uuid.uuid4().hex[:8]}": pack for pack in _packs(old + new)}
-        with store.exchanging([*packs, *(part.name for pack in packs.values() for part in pack)], named):
+        near = [part for part in old if any(part.may_share_keys(each, source.table.key) for each in new)]
+        # Several readings must be compared all at once, or `repeated_by` might skip one.
+        for bucket in buckets_for(new[0].rows * (len(new[0].entries) == 1), COMPARED_ROWS):
+            _find_repeats(store, source, near, new, {entry.source_id: entry for entry in own}, bucket)
+        packs = {new_part_name(pack[0].entries[0].source_id): pack for pack in _packs(old + new)}
+        with store.exchanging(packs, (part.name for pack in packs.values() for part in pack), named):
             for name, pack in packs.items():
                 _rewrite(store, name, pack)
             for entry in (entry for part in new for entry in part.entries):
@@ -82,13 +93,16 @@ def _next_batch(store: Parts, entries: list[Entry]) -> tuple[list[Part], list[Pa
     return [part for part in parts if not part.is_new and part.layout == layout], new[: max(1, int(fitting))]
 
 
-def _find_repeats(store: Parts, source: Input, old: list[Part], new: list[Part], ledger: dict[int, Entry]) -> None:
-    """Fills in each part's `dropped` and `repeating`, and the readings' `repeated_by`."""
+def _find_repeats(
+    store: Parts, source: Input, old: list[Part], new: list[Part], ledger: dict[int, Entry], bucket: Bucket
+) -> None:
+    """Adds to each part's `dropped` and `repeating`, and the readings' `repeated_by`."""
     parts = old + new
     key = [name for name in source.table.key if name in new[0].columns]
     if not key or sum(len(part.entries) for part in parts) < 2:  # without a key, every row is a reading of its own
         return
-    found = [_candidates(store, source, *each).assign(part=index) for index, each in _sharing(store, key, old, new)]
+    sharing = _sharing(store, key, old, new, bucket)
+    found = [_candidates(store, source, bucket, *each).assign(part=index) for index, each in sharing]
     if not found:
         return
     rows = pd.concat([each.drop(columns=EARLIER_IDS) for each in found], ignore_index=True)
@@ -111,32 +125,37 @@ def _find_repeats(store: Parts, source: Input, old: list[Part], new: list[Part],
     rows[EARLIER_IDS], rows[FIRST_LINE] = pd.Categorical.from_codes(merged[codes], pd.Index(distinct)), lines
     for index, part in enumerate(parts):
         is_here = rows["part"].to_numpy() == index
-        part.dropped = np.sort(rows["position"].to_numpy()[before[is_here[before]]])
+        part.dropped = np.append(part.dropped, rows["position"].to_numpy()[before[is_here[before]]])
         if is_here[after].any():
-            part.repeating = rows[["position", EARLIER_IDS, FIRST_LINE]].iloc[np.sort(after[is_here[after]])]
+            part.repeating.append(rows[["position", EARLIER_IDS, FIRST_LINE]].iloc[np.sort(after[is_here[after]])])
 
 
 def _sharing(
-    store: Parts, key: list[str], old: list[Part], new: list[Part]
+    store: Parts, key: list[str], old: list[Part], new: list[Part], bucket: Bucket
 ) -> Iterator[tuple[int, tuple[Part, Ints, Ints]]]:
     """Each part's rows whose key occurs again, in a new part or from one: their positions, and the key's hash."""
 
-    def hashes(part: Part) -> Ints:
-        return row_hashes(store.read(part.name, without=part.columns.keys() - set(key))[key]).to_numpy()
+    def hashes(part: Part, among: Ints | None = None) -> tuple[Ints, Ints]:
+        positions, found = [np.zeros(0, np.int64)], [np.zeros(0, np.uint64)]
+        for rows in store.slices(part.name, part.columns.keys() - set(key), bucket):
+            own = row_hashes(rows[key]).to_numpy()
+            kept = slice(None) if among is None else _is_in(own, among)
+            positions.append(rows.index.to_numpy()[kept])
+            found.append(own[kept])
+        return np.concatenate(positions), np.concatenate(found)
 
     fresh = [hashes(part) for part in new]
-    known = np.concatenate(fresh)
-    known.sort()
+    known = np.sort(np.concatenate([own for _, own in fresh]))
     shared = [known[1:][known[1:] == known[:-1]]]
-    for index, part in enumerate(old):
-        own = hashes(part)
-        if len(at := np.flatnonzero(_is_in(own, known))):
-            shared.append(own[at])
-            yield index, (part, at, own[at])
+    for index, part in enumerate(old if len(known) else ()):
+        at, own = hashes(part, known)
+        if len(at):
+            shared.append(own)
+            yield index, (part, at, own)
     known = np.sort(np.concatenate(shared))
-    for index, (part, own) in enumerate(zip(new, fresh, strict=True), len(old)):
-        if len(known) and len(at := np.flatnonzero(_is_in(own, known))):
-            yield index, (part, at, own[at])
+    for index, (part, (at, own)) in enumerate(zip(new, fresh, strict=True), len(old)):
+        if len(known) and (is_shared := _is_in(own, known)).any():
+            yield index, (part, at[is_shared], own[is_shared])
 
 
 def _is_in(values: Ints, ordered: Ints) -> Bools:
@@ -145,8 +164,11 @@ def _is_in(values: Ints, ordered: Ints) -> Bools:
     return found
 
 
-def _candidates(store: Parts, source: Input, part: Part, positions: Ints, keys: Ints) -> pd.DataFrame:
-    rows = store.read(part.name, without=["source_file"]).iloc[positions].reset_index(drop=True)
+def _candidates(store: Parts, source: Input, bucket: Bucket, part: Part, positions: Ints, keys: Ints) -> pd.DataFrame:
+    slices = (
+        each[_is_in(each.index.to_numpy(), positions)] for each in store.slices(part.name, ["source_file"], bucket)
+    )
+    rows = join_frames([each.reset_index(drop=True) for each in slices if len(each)])
     content = rows[sorted(name for name in map(str, rows) if name not in PLACE)]
     # Whole numbers come back as floats from a part in which one of them is missing.
     whole = [name for name, each in content.items() if each.dtype.kind in "ib" and each.abs().max() < 2**53]
@@ -191,7 +213,7 @@ def _packs(parts: list[Part]) -> Iterator[list[Part]]:
     chosen = [
         part
         for part in parts
-        if len(part.dropped) or part.repeating is not None or (len(small) > MOST_SMALL_PARTS and part.name in small)
+        if len(part.dropped) or part.repeating or (len(small) > MOST_SMALL_PARTS and part.name in small)
     ]
     pack: list[Part] = []
     for part in chosen:
@@ -206,13 +228,14 @@ def _packs(parts: list[Part]) -> Iterator[list[Part]]:
 def _rewrite(store: Parts, name: str, pack: list[Part]) -> None:
     holding: set[int] = set()
 
-    def groups() -> Iterator[pa.Table]:
-        slices: Iterable[pa.Table] = (each for part in pack for each in _changed_rows(store, part) if len(each))
-        if len(pack) > 1:
-            slices = [pa.concat_tables(slices, promote_options="default").unify_dictionaries().combine_chunks()]
-        for rows in slices:
-            holding.update(rows["source_id"].unique().to_pylist())
-            yield rows
+    def groups() -> Iterator[Group]:
+        kept: Iterable[Group] = (each for part in pack for each in _changed_rows(store, part) if len(each.rows))
+        if sum(part.rows_left for part in pack) <= PART_ROWS:
+            joined = pa.concat_tables([each.rows for each in kept], promote_options="default")
+            kept = split_by_bucket(joined.unify_dictionaries().combine_chunks())
+        for group in kept:
+            holding.update(group.rows["source_id"].unique().to_pylist())
+            yield group
 
     if any(part.rows_left for part in pack):
         store.write(name, groups())
@@ -220,33 +243,23 @@ def _rewrite(store: Parts, name: str, pack: list[Part]) -> None:
         entry.part = name if entry.source_id in holding else None
 
 
-def _changed_rows(store: Parts, part: Part) -> Iterator[pa.Table]:
+def _changed_rows(store: Parts, part: Part) -> Iterator[Group]:
     kept, start = np.ones(part.rows, bool), 0
     kept[part.dropped] = False
-    for rows in store.batches(part.name):
+    for rows, bucket in store.groups(part.name):
         if EARLIER_IDS not in part.columns:  # only a part that is new can gain repeating rows
             rows = _with_history(rows, part.repeating, start)
-        yield _trimmed(rows.filter(kept[start : start + len(rows)]))
+        yield Group(trimmed(rows.filter(kept[start : start + len(rows)])), bucket)
         start += len(rows)
 
 
-def _with_history(rows: pa.Table, repeating: pd.DataFrame | None, start: int) -> pa.Table:
+def _with_history(rows: pa.Table, repeating: list[pd.DataFrame], start: int) -> pa.Table:
     codes, lines = np.full((2, len(rows)), -1, np.int32)
     texts: list[str] = []
-    if repeating is not None:
-        here = repeating[repeating["position"].between(start, start + len(rows) - 1)]
-        at, texts = here["position"].to_numpy() - start, list(here[EARLIER_IDS].cat.categories)
-        codes[at], lines[at] = here[EARLIER_IDS].cat.codes, here[FIRST_LINE]
-    spans = pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), pa.array(texts, pa.string()))
-    return rows.append_column(EARLIER_IDS, spans).append_column(FIRST_LINE, pa.array(lines, pa.int64(), codes < 0))
-
-
-def _trimmed(rows: pa.Table) -> pa.Table:
-    """Parquet stores a dictionary whole, with the texts that no row uses any more."""
-    for index, (name, column) in enumerate(zip(rows.column_names, rows.columns, strict=True)):
-        if pa.types.is_dictionary(column.type) and len(rows):
-            whole = column.combine_chunks()
-            used = whole.indices.dictionary_encode()
-            texts = whole.dictionary.take(used.dictionary)
-            rows = rows.set_column(index, name, pa.DictionaryArray.from_arrays(used.indices, texts))
-    return rows
+    for each in repeating:
+        here = each.iloc[slice(*np.searchsorted(each["position"], [start, start + len(rows)]))]
+        at, spans = here["position"].to_numpy() - start, here[EARLIER_IDS].cat
+        texts = list(dict.fromkeys([*texts, *spans.categories]))
+        codes[at], lines[at] = pd.Index(texts).get_indexer(spans.categories)[spans.codes], here[FIRST_LINE]
+    earlier = pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), pa.array(texts, pa.string()))
+    return rows.append_column(EARLIER_IDS, earlier).append_column(FIRST_LINE, pa.array(lines, pa.int64(), codes < 0))

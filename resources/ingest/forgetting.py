@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from dagster_wearline.resources.ingest.ledger import Entry, load_ledger, save_ledger
-from dagster_wearline.resources.storage.files import file_hash
+from dagster_wearline.resources.storage.files import Place, file_hash
 from dagster_wearline.resources.storage.lake import Lake
 
 from wearline.errors import ConfigError, suggestion
@@ -14,7 +14,7 @@ def find_ingested(lake: Lake, fleets: list[str], given: Path) -> tuple[str, str]
     """The fleet and `input/file` of a path, or of as much of its end as tells it from the others."""
     entries = ((fleet, entry) for fleet in fleets for entry in load_ledger(lake, fleet))
     known = {(fleet, name) for fleet, entry in entries for name in (entry.shown, entry.origin)}
-    found = [each for each in known if (lake.landing(each[0]) / each[1]).resolve() == given.resolve()]
+    found = [each for each in known if _whole(lake.landing(each[0]) / each[1]) == _whole(given)]
     found = found or [each for each in known if Path("/landing", *each).as_posix().endswith(f"/{given.as_posix()}")]
     if len(found) > 1:
         raise ConfigError(
@@ -24,6 +24,10 @@ def find_ingested(lake: Lake, fleets: list[str], given: Path) -> tuple[str, str]
         nearest = suggestion(given.name, sorted({Path(shown).name for _, shown in known})[-20:])
         raise ConfigError(f"No run has read a file {given}; one that has not been read can just be deleted. {nearest}")
     return found[0]
+
+
+def _whole(path: Place) -> Path:
+    return Path(str(path)).resolve()
 
 
 def forget(lake: Lake, fleet: str, shown: str, only_latest: bool) -> int:

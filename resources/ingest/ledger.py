@@ -6,6 +6,7 @@ from itertools import groupby
 
 import pandas as pd
 from dagster_wearline.resources.storage.lake import Lake
+from dagster_wearline.resources.storage.store import Revision
 
 from wearline.tables.lake import INGEST_LOG
 
@@ -53,15 +54,28 @@ class Entry:
         return "/".join(self.shown.split("/")[:4]) if self.scheme == "sql" else self.shown
 
 
-def load_ledger(lake: Lake, fleet: str) -> list[Entry]:
-    rows = lake.read(INGEST_LOG, fleet).reindex(columns=INGEST_LOG.names)  # format 1 lacks the last two
+class Ledger(list[Entry]):
+    """A fleet's entries, oldest first, and the revision of the file that they came from."""
+
+    revision: Revision
+
+
+def load_ledger(lake: Lake, fleet: str) -> Ledger:
+    rows, revision = lake.read_log(INGEST_LOG, fleet)
+    rows = rows.reindex(columns=INGEST_LOG.names)  # format 1 lacks the last two
     rows = rows.assign(is_compared=rows["is_compared"].eq(True)).astype({"repeated_by": "Int64"}).astype(object)
-    return [Entry(*row) for row in rows.where(rows.notna(), None).to_numpy().tolist()]
+    ledger = Ledger(Entry(*row) for row in rows.where(rows.notna(), None).to_numpy().tolist())
+    ledger.revision = revision
+    return ledger
 
 
-def save_ledger(lake: Lake, fleet: str, entries: list[Entry]) -> None:
+def save_ledger(lake: Lake, fleet: str, ledger: Ledger) -> None:
     lake.upgrade_format()
-    lake.write(INGEST_LOG, fleet, ledger_frame(entries))
+    lake.write_log(INGEST_LOG, fleet, ledger_frame(ledger), ledger.revision)
+
+
+def named_parts(lake: Lake, fleet: str) -> set[str | None]:
+    return {entry.part for entry in load_ledger(lake, fleet)}
 
 
 def counting(entries: list[Entry]) -> set[int]:

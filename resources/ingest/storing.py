@@ -2,18 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 from dagster_wearline.resources.ingest.compaction import PART_ROWS
-from dagster_wearline.resources.ingest.ledger import Entry, load_ledger, save_ledger
-from dagster_wearline.resources.ingest.sources.source import Delivery, Source
+from dagster_wearline.resources.ingest.ledger import Entry, Ledger, load_ledger, named_parts, save_ledger
+from dagster_wearline.resources.ingest.sources.source import Delivery, LongRead, Source
 from dagster_wearline.resources.storage.lake import Lake
-from dagster_wearline.resources.storage.parquet import write_table
+from dagster_wearline.resources.storage.parquet import split_by_bucket
+from dagster_wearline.resources.storage.parts import Parts, new_part_name
+from dagster_wearline.resources.storage.pieces import join_pieces
 
 from wearline.inputs import Input
 from wearline.inputs.readers import ReadResult
 from wearline.inputs.supplied import Records, joined_files
+from wearline.tables.arrow import constant_array, to_arrow
 
 PART_FILES = 500
 SAMPLE_ROWS = 8
@@ -28,8 +34,11 @@ class Ingested:
 
 def ingest(lake: Lake, fleet: str, input: Input, sources: Sequence[Source]) -> Ingested:
     # What was unreadable is tried afresh by every run.
-    stored = load_ledger(lake, fleet)
-    ledger = [replace(each) for each in stored if (each.input, each.state) != (input.name, "unreadable")]
+    ledger = load_ledger(lake, fleet)
+    stored = [replace(each) for each in ledger]
+    ledger[:] = [each for each in ledger if (each.input, each.state) != (input.name, "unreadable")]
+    store = Parts(lake, fleet, input.raw_table)
+    store.finish_exchange(partial(named_parts, lake, fleet))
     next_id = max((entry.source_id for entry in ledger), default=0) + 1
     own = [entry for entry in ledger if entry.input == input.name]
     deliveries = (
@@ -39,26 +48,27 @@ def ingest(lake: Lake, fleet: str, input: Input, sources: Sequence[Source]) -> I
     files, rows, sample = 0, 0, pd.DataFrame()
     for delivery in deliveries:
         entry, result = _entry(delivery, input, next_id + files), delivery.result
-        files += 1
+        files, is_long = files + 1, isinstance(result, LongRead)
         if not isinstance(result, str):
-            if waiting and len(result.rows) and waiting[0][0].is_dated != entry.is_dated:
-                _store(lake, fleet, input, waiting)
-            if len(result.rows):
+            is_apart = is_long or (waiting and waiting[0][0].is_dated != entry.is_dated)
+            if entry.rows_read and is_apart:
+                _store(store, waiting, ledger)
+            if entry.rows_read:
                 waiting.append((entry, result))
             if len(result.rows) and not rows:
                 head: Any = result.rows[:SAMPLE_ROWS]  # a frame or records, as `result` has them
                 first = replace(result, rows=head)
                 sample = joined_files([(first, entry.source_file, entry.source_id)]).copy()
-            rows += len(result.rows)
+            rows += entry.rows_read
             for earlier, state in delivery.displaces:
                 earlier.state = "replaced" if earlier.state == "replaced" else state
         del result, delivery
         ledger.append(entry)
-        if len(waiting) >= PART_FILES or sum(each.rows_read for each, _ in waiting) >= PART_ROWS:
-            _store(lake, fleet, input, waiting)
-            save_ledger(lake, fleet, ledger)
-    _store(lake, fleet, input, waiting)
-    if ledger != stored:
+        if len(waiting) >= PART_FILES or sum(each.rows_read for each, _ in waiting) >= PART_ROWS or is_long:
+            _store(store, waiting, ledger)
+    if waiting:
+        _store(store, waiting, ledger)
+    elif ledger != stored:
         save_ledger(lake, fleet, ledger)
     return Ingested(files, rows, sample)
 
@@ -74,7 +84,11 @@ def _entry(delivery: Delivery, input: Input, source_id: int) -> Entry:
         ingested_at=pd.Timestamp.now("UTC"),
         state="present" if read else "unreadable",
         error=None if read else str(delivery.result),
-        rows_read=len(read.rows) if read else 0,
+        rows_read=sum(piece.rows for piece in read.pieces)
+        if isinstance(read, LongRead)
+        else len(read.rows)
+        if read
+        else 0,
         is_forgotten=bool(read and delivery.is_forgotten),
         size_bytes=delivery.size,
         stamp=delivery.stamp,
@@ -85,19 +99,27 @@ def _entry(delivery: Delivery, input: Input, source_id: int) -> Entry:
     )
 
 
-def _store(lake: Lake, fleet: str, source: Input, waiting: list[tuple[Entry, ReadResult | Records]]) -> None:
+def _store(store: Parts, waiting: list[tuple[Entry, ReadResult | Records]], ledger: Ledger) -> None:
     """Small files share one part. Its rows count only once the ledger, saved afterwards, names it."""
     if not waiting:
         return
-    part = f"{waiting[0][0].source_id:08d}"
-    path = lake.table_file(source.raw_table.name, fleet, part)
-    write_table(
-        path,
-        joined_files([(result, entry.source_file, entry.source_id) for entry, result in waiting]),
-        source.raw_table,
-        {"fleet": fleet},
-        bool(waiting[0][0].is_dated),
-    )
-    for entry, _ in waiting:
-        entry.part = part
+    first, read = waiting[0]
+    part, dated = new_part_name(first.source_id), bool(first.is_dated)
+    with store.exchanging([part], (), partial(named_parts, store.lake, store.fleet)):
+        if isinstance(read, LongRead):
+            join_pieces(store.path(part), read.pieces, store.table, partial(_with_origin, store, first))
+        else:
+            rows = joined_files([(result, entry.source_file, entry.source_id) for entry, result in waiting])
+            store.write(part, split_by_bucket(to_arrow(rows, store.table, {"fleet": store.fleet}, dated)))
+        for entry, _ in waiting:
+            entry.part = part
+        save_ledger(store.lake, store.fleet, ledger)
+    for piece in read.pieces if isinstance(read, LongRead) else ():
+        piece.place.unlink(missing_ok=True)
     waiting.clear()
+
+
+def _with_origin(store: Parts, entry: Entry, rows: pa.Table) -> pa.Table:
+    rows = rows.add_column(0, "fleet", constant_array(store.fleet, len(rows)))
+    rows = rows.append_column("source_file", constant_array(entry.source_file, len(rows)))
+    return rows.append_column("source_id", pa.array(np.full(len(rows), entry.source_id)))

@@ -1,19 +1,22 @@
 """Telling a share that has gone from files that were deleted."""
 
 import json
+from pathlib import Path
 
 from dagster_wearline.resources.ingest.ledger import Entry
 from dagster_wearline.resources.storage.files import read_note, write_text
 from dagster_wearline.resources.storage.lake import Lake
+from dagster_wearline.resources.storage.store import Contents
 
 from wearline.inputs import Input
-from wearline.inputs.folders import Listing
 from wearline.stages.kind import Kind
 
 
-def listing_faults(lake: Lake, fleet: str, source: Input, listing: Listing) -> dict[str, str]:
+def listing_faults(lake: Lake, fleet: str, source: Input, listing: Contents) -> dict[str, str]:
     """What cannot be read, by its path below the input's folder. Each blocks the fleet."""
-    reasons = listing.faults | dict.fromkeys(_unmounted(lake, fleet, source, listing), "its file system is unmounted")
+    reasons = dict(listing.faults) | dict.fromkeys(
+        _unmounted(lake, fleet, source, listing), "its file system is unmounted"
+    )
     return {
         name: f"{f'landing/{fleet}/{source.name}/{name}'.rstrip('/')} cannot be read: {reason}. "
         "Bring it back, or remove it if it is gone for good."
@@ -21,9 +24,11 @@ def listing_faults(lake: Lake, fleet: str, source: Input, listing: Listing) -> d
     }
 
 
-def _unmounted(lake: Lake, fleet: str, source: Input, listing: Listing) -> list[str]:
+def _unmounted(lake: Lake, fleet: str, source: Input, listing: Contents) -> list[str]:
     """Folders that had files on another file system than the lake's, and are empty on a different one."""
-    note, home = lake.state(fleet, f"mounts.{source.name}.json"), lake.device
+    if not isinstance(lake.root, Path):
+        return []
+    note, home = lake.state(fleet, f"mounts.{source.name}.json"), lake.root.stat().st_dev
     known = read_note(note)
     mounts = {
         name: device

@@ -25,7 +25,7 @@ def is_one_process(run: dg.DagsterRun) -> bool:
 
 def is_of_lake(run: dg.DagsterRun, lake: Lake, instance: dg.DagsterInstance) -> bool:
     """Several lakes may share a DAGSTER_HOME, and the history inside a lake moves with it."""
-    is_inside = Path(instance.root_directory).is_relative_to(lake.root)
+    is_inside = Path(instance.root_directory).is_relative_to(str(lake.root))
     return is_inside or run.tags.get(LAKE_TAG, str(lake.root)) == str(lake.root)
 
 

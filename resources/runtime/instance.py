@@ -55,6 +55,7 @@ def dagster_home(lake: Lake) -> Path:
     if os.environ.get("DAGSTER_HOME"):
         return Path(os.environ["DAGSTER_HOME"])
     home = own_home(lake)
+    home.parent.mkdir(parents=True, exist_ok=True)
     with lake.lock("dagster"):
         if not home.exists():
             # Its databases are made aside, so that a crash cannot leave them half-made.
@@ -65,24 +66,23 @@ def dagster_home(lake: Lake) -> Path:
             with dg.DagsterInstance.from_config(str(draft)) as instance:
                 instance.all_instigator_state()
             draft.rename(home)
-            if not home.is_relative_to(lake.root):
-                warnings.warn(
-                    f"The lake is on a network share, so the history of runs is kept in {home}.", stacklevel=1
-                )
+            if home.parent != lake.root:
+                where = "a network share" if isinstance(lake.root, Path) else "S3"
+                warnings.warn(f"The lake is on {where}, so the history of runs is kept in {home}.", stacklevel=1)
         elif (settings := home / "dagster.yaml").exists() and settings.read_text() == SETTINGS:  # as 0.1.0 wrote it
             write_text(settings, SETTINGS + TICK_RETENTION)
     return home
 
 
 def own_home(lake: Lake) -> Path:
-    """A folder in the lake, unless that is on a share: SQLite's write-ahead log needs a local disk."""
-    if not is_on_network(lake.root):
+    """A folder in the lake, unless that is on S3 or a share: SQLite's write-ahead log needs a local disk."""
+    if isinstance(lake.root, Path) and not is_on_network(lake.root):
         return lake.root / ".dagster"
     state = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".local" / "state"
     home = Path(state, "wearline", f"{lake.root.name}-{digest(lake.root)}").resolve()
     if is_on_network(home):
         raise ConfigError(
-            f"Dagster's databases cannot be kept on a network share, and both {lake.root} and {home} are on one. "
+            f"Dagster's databases cannot be kept on a network share, and {home} is on one. "
             "Set XDG_STATE_HOME to a folder on a local disk."
         )
     return home

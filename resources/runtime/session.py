@@ -21,7 +21,7 @@ from dagster_wearline.resources.storage.lake import Lake
 from dagster_wearline.resources.storage.presence import Presence, record_start
 from dagster_wearline.resources.versions.refit import Refit, Request
 
-from wearline.errors import ConfigError, WearlineError
+from wearline.errors import ConfigError, LakeError, WearlineError
 from wearline.registry.tables import all_tables
 
 RETRY_PAUSES_SECONDS = (1, 5, 25)
@@ -66,7 +66,7 @@ class Session:
         if self.request.make_current:
             record_start(self.lake, fleet)
         self.stamps[fleet] = inputs_stamp(self.lake, fleet, self.lake.config())
-        if not self.lake.catalog.exists():
+        if self.lake.catalog and not self.lake.catalog.exists():
             # Building it takes seconds. If this fails, the end of the run tries again and reports why.
             all_tables()  # imports every kind, which two threads must not do at once
             self.aside.submit(refresh_catalog, self.lake)
@@ -84,7 +84,9 @@ class Session:
 
     def fail(self, fleet: str, kind: str, message: str) -> list[str]:
         try:
-            return after_failure(self.lake, fleet, self.lake.config(), kind, message)
+            # The lake itself may be what has failed, and the webhook's address is in it.
+            config = self.refits[fleet].lake_config if fleet in self.refits else self.lake.config()
+            return after_failure(self.lake, fleet, config, kind, message)
         except (OSError, WearlineError) as error:
             return [f"The alert could not be recorded: {error}"]
 
@@ -118,7 +120,7 @@ class Session:
             with suppress(OSError):
                 refit.close()
         for presence in self.presences.values():
-            with suppress(OSError):
+            with suppress(OSError, LakeError):
                 presence.leave()
 
 

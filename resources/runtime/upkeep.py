@@ -9,7 +9,7 @@ from dagster_wearline.resources.serving.catalog import refresh_catalog
 from dagster_wearline.resources.serving.current import write_current
 from dagster_wearline.resources.serving.postgres import copy_to_postgres
 from dagster_wearline.resources.serving.reports import write_overview
-from dagster_wearline.resources.storage.files import digest, read_note, stamp_from, write_text
+from dagster_wearline.resources.storage.files import digest, read_note, stamp_of, write_text
 from dagster_wearline.resources.storage.lake import Lake
 from dagster_wearline.resources.storage.parquet import check_intact
 from dagster_wearline.resources.versions.identity import code_version
@@ -29,7 +29,7 @@ def landing_stamp(lake: Lake, fleet: str, config: LakeConfig) -> str:
     stamps = []
     for source in kind_named(config.fleets[fleet].kind).inputs:
         listing = lake.list_landing(fleet, source.name)
-        files = "\n".join(f"{name} {stamp_from(status)}" for name, status in listing.files.items())
+        files = "\n".join(f"{name} {status.stamp}" for name, status in listing.files.items())
         stamps.append((source.name, files, listing.faults, listing.is_absent))
     return digest(stamps)
 
@@ -43,7 +43,7 @@ def _tables_stamp(lake: Lake, fleet: str, config: LakeConfig) -> str:
     files = [lake.table_file(name, fleet) for name in sorted(names)]
     if version := Versions(lake, fleet).wanted:
         files.append(lake.report(fleet, version))
-    return digest([(path.stat().st_size, path.stat().st_mtime_ns) for path in files if path.exists()])
+    return digest(list(map(stamp_of, files)))
 
 
 def remember_run(lake: Lake, fleet: str, config: LakeConfig, inputs: str) -> None:

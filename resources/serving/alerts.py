@@ -130,12 +130,14 @@ class Alerts:
         ]
 
     def _load(self) -> list[dict[Any, Any]]:
-        stored = self.lake.read(ALERTS, self.fleet).astype(object)
+        stored, self.revision = self.lake.read_log(ALERTS, self.fleet)
+        stored = stored.astype(object)
         return stored.where(stored.notna(), None).to_dict("records")
 
     def _save(self, rows: list[dict[str, Any]]) -> None:
         frame = pd.DataFrame(rows, columns=ALERTS.names).replace({None: np.nan})
-        self.lake.write(ALERTS, self.fleet, frame.assign(cleared_at=pd.to_datetime(frame["cleared_at"], utc=True)))
+        frame["cleared_at"] = pd.to_datetime(frame["cleared_at"], utc=True)
+        self.lake.write_log(ALERTS, self.fleet, frame, self.revision)
 
     def _send(self, webhook: Webhook, alerts: list[dict[str, Any]]) -> Fault | None:
         return webhook.post(payload(self.format or format_for(webhook.host), self.fleet, alerts), post_id(alerts))

@@ -3,12 +3,14 @@
 import json
 import re
 from collections.abc import Collection, Iterator
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from dagster_wearline.resources.serving.views import location_guard, main_views, quoted, view_definitions
+from dagster_wearline.resources.serving.views import HasFiles, location_guard, main_views, quoted, view_definitions
 from dagster_wearline.resources.storage.files import atomically, digest, file_hash, read_note, write_text
 from dagster_wearline.resources.storage.lake import Lake
 
@@ -72,16 +74,28 @@ def connect(lake: Lake, query: str | None = None) -> "DuckDBPyConnection":
     """The catalog's views in memory, which no holder of the file can lock. With a query, enough of them for it."""
     import duckdb
 
-    is_writable = lake.is_writable
-    views = list(view_definitions(lake, "memory" if is_writable else "read_only"))
+    connection, tables = duckdb.connect(config={**OFFLINE}), lake.root / "tables"
+    has_files: HasFiles | None = None
+    if not isinstance(tables, Path):
+        from dagster_wearline.resources.serving.snapshot import Snapshot
+
+        connection.register_filesystem(snapshot := Snapshot(tables))
+        has_files = snapshot.folders.__contains__
+    elif not lake.is_writable:
+        has_files = partial(_has_files, tables)
+    views = list(view_definitions(lake, "memory", has_files))
     is_whole = query is None or bool(ABOUT_THE_CATALOG.search(query))
     if not is_whole and query:
         views = _needed(views, query)
-    if is_writable:
+    if not has_files:
         _prepare_folders(lake, {view.name.removeprefix("latest_") for view in views})
-    connection = duckdb.connect(config={**OFFLINE})
     connection.execute(";".join(["SET TimeZone = 'UTC'", *_statements(lake, views, is_whole)]))
     return connection
+
+
+def _has_files(tables: Path, folder: str) -> bool:
+    """Raises if the folder may not be read."""
+    return (path := tables / folder).exists() and any(each.suffix == ".parquet" for each in path.iterdir())
 
 
 def current_rows(lake: Lake, fleet: str, table: str) -> pd.DataFrame:
@@ -93,24 +107,26 @@ def current_rows(lake: Lake, fleet: str, table: str) -> pd.DataFrame:
 
 def refresh_catalog(lake: Lake) -> bool:
     """Build the file anew if its views are out of date or it has been moved, changed or lost. Never opens it."""
+    if not (catalog := lake.catalog):
+        return False
     with lake.lock("catalog"):
         _prepare_folders(lake, all_tables())
-        script = ";".join([location_guard(lake), *_statements(lake, list(view_definitions(lake, "file")), True)])
+        script = ";".join([location_guard(catalog), *_statements(lake, list(view_definitions(lake, "file")), True)])
         note, views = lake.state("catalog.json"), digest(script)
-        if lake.catalog.exists() and read_note(note) == {"views": views, "file": file_hash(lake.catalog)}:
+        if catalog.exists() and read_note(note) == {"views": views, "file": file_hash(catalog)}:
             return False
         import duckdb
 
-        with atomically(lake.catalog) as draft:
+        with atomically(catalog) as draft:
             draft.with_name(f"{draft.name}.wal").unlink(missing_ok=True)
             try:
                 with duckdb.connect(config={**OFFLINE, "threads": 1}) as connection:
                     connection.execute(f"ATTACH {quoted(str(draft))} AS draft (STORAGE_VERSION '{OLDEST_STORAGE}')")
                     connection.execute(f"USE draft; BEGIN; {script}; COMMIT; CHECKPOINT draft")
             except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
-                raise LakeError(f"{lake.catalog} cannot be built: {error}") from None
+                raise LakeError(f"{catalog} cannot be built: {error}") from None
             # A log left by a writer belongs to the old file, and would be replayed into the new one.
-            if (log := lake.catalog.with_name(f"{lake.catalog.name}.wal")).exists():
-                log.replace(lake.state("catalog.wal.old"))
-        write_text(note, json.dumps({"views": views, "file": file_hash(lake.catalog)}))
+            if (log := catalog.with_name(f"{catalog.name}.wal")).exists():
+                log.replace(str(lake.state("catalog.wal.old")))
+        write_text(note, json.dumps({"views": views, "file": file_hash(catalog)}))
         return True

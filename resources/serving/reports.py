@@ -74,9 +74,8 @@ def write_overview(lake: Lake, config: LakeConfig) -> None:
             write_text(note, json.dumps({"whole": whole, "fleets": stamps}))
 
 
-def _stamp(lake: Lake, fleet: str, table: Table) -> str | None:
-    path = lake.table_file(table.name, fleet)
-    return stamp_of(path) if path.exists() else None
+def _stamp(lake: Lake, fleet: str, table: Table) -> str:
+    return stamp_of(lake.table_file(table.name, fleet))
 
 
 def _current_page(versions: Versions) -> str:

@@ -2,8 +2,9 @@
 
 import glob
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Literal
 
 from dagster_wearline.resources.storage.lake import Lake
@@ -27,25 +28,24 @@ PUBLISHED = (
     "SELECT fleet, version FROM version_log WHERE action IN ('publish', 'backfill', 'prune') "
     "GROUP BY ALL HAVING arg_max(action, sequence) <> 'prune'"
 )
-# Views are for the catalog's file, which any client may open; or for this process, which may be unable to write.
-Use = Literal["file", "memory", "read_only"]
+Use = Literal["file", "memory"]  # the catalog's file, which any client may open; or this process
+HasFiles = Callable[[str], bool]  # whether a folder below `tables` has any
 
 
 def quoted(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
-def view_definitions(lake: Lake, use: Use = "memory") -> Iterator[View]:
-    """Every view, after those that it needs."""
+def view_definitions(lake: Lake, use: Use = "memory", has_files: HasFiles | None = None) -> Iterator[View]:
+    """Every view, after those that it needs. Without `has_files`, each folder must have a file."""
     for table in sorted(all_tables().values(), key=lambda each: each.name != "version_log"):
-        view = View(
-            table.name, table.description, table.stored_columns, _files(lake, table, table.name, use), table.tier
-        )
+        files = _files(lake, table, table.name, use, has_files)
+        view = View(table.name, table.description, table.stored_columns, files, table.tier)
         if not table.versioned:  # the versioned ones are guarded through `version_log`
             yield replace(view, query=view.query + " WHERE is_in_its_lake()" * (use == "file"))
             continue
         yield replace(view, query=f"{view.query} SEMI JOIN ({PUBLISHED}) p USING (fleet, version)")
-        slots = _files(lake, table, f"_current/{table.name}", use)
+        slots = _files(lake, table, f"_current/{table.name}", use, has_files)
         yield replace(
             view,
             name=f"latest_{table.name}",
@@ -61,15 +61,15 @@ def main_views(lake: Lake) -> list[View]:
     return [view for view in view_definitions(lake) if view.tier == "main" and view.name not in histories]
 
 
-def location_guard(lake: Lake) -> str:
+def location_guard(catalog: Path) -> str:
     """A view cannot find files from where its catalog lies, so a copy would read the original lake. This stops it."""
     path = r"replace(path, '\', '/')"
     for _ in range(4):  # older clients leave `.` and `..` in the path
         path = rf"regexp_replace({path}, '/+(\./|[^/]*[^/.]/+\.\./)?', '/', 'g')"
-    own = rf"regexp_replace({quoted(lake.catalog.as_posix())}, '/+', '/', 'g')"
+    own = rf"regexp_replace({quoted(catalog.as_posix())}, '/+', '/', 'g')"
     is_own = f"{path} = {own}" if sys.platform == "linux" else f"lower({path}) = lower({own})"
     message = (
-        f"This catalog reads the lake in {lake.root}, and was not opened as {lake.catalog}. Open it by that path. "
+        f"This catalog reads the lake in {catalog.parent}, and was not opened as {catalog}. Open it by that path. "
         'If the lake was copied, `wearline sql "select 1" --lake COPY` gives the copy a catalog of its own.'
     )
     return (
@@ -78,10 +78,10 @@ def location_guard(lake: Lake) -> str:
     )
 
 
-def _files(lake: Lake, table: Table, folder: str, use: Use) -> str:
-    if use == "read_only":  # a reader cannot give a folder its file with no rows, so an empty query stands in
+def _files(lake: Lake, table: Table, folder: str, use: Use, has_files: HasFiles | None = None) -> str:
+    if has_files:  # a pattern that matches no file is an error, so an empty query stands in
         columns = ", ".join(f'NULL::{SQL_TYPES[c.type]} AS "{c.name}"' for c in table.stored_columns)
-        stored = f" UNION ALL BY NAME {_files(lake, table, folder, 'memory')}" * lake.has_table_files(folder)
+        stored = f" UNION ALL BY NAME {_files(lake, table, folder, 'memory')}" * has_files(folder)
         return f"SELECT * FROM (SELECT {columns} WHERE false{stored})"
     pattern = quoted(glob.escape((lake.root / "tables" / folder).as_posix()) + "/*.parquet")
     by_name = f"read_parquet({pattern}, union_by_name = true, hive_partitioning = false)"

@@ -3,10 +3,11 @@
 from typing import Any
 
 import tomlkit
-from dagster_wearline.resources.storage.files import write_text
+from dagster_wearline.resources.storage.files import stamp_of, write_text
 from dagster_wearline.resources.storage.lake import Lake
+from dagster_wearline.resources.storage.store import Revision
 
-from wearline.config.lake import check_fleet_name, config_text
+from wearline.config.lake import check_fleet_name
 from wearline.errors import ConfigError
 from wearline.registry.kinds import kind_named
 from wearline.registry.settings import parse_config
@@ -30,18 +31,19 @@ TEMPLATE = """\
 
 def create_lake(lake: Lake) -> bool:
     """False if it was a lake already."""
-    is_new = not lake.config_path.exists()
-    (lake.root / "landing").mkdir(parents=True, exist_ok=True)
+    lake.store.make_folder(lake.root / "landing")
     lake.check_format()
-    if is_new:
-        write_text(lake.config_path, TEMPLATE)
+    if is_new := not lake.config_path.exists():
+        with lake.lock("config"):
+            if is_new := not lake.config_path.exists():  # another writer may just have made it
+                write_text(lake.config_path, TEMPLATE, Revision())
     return is_new
 
 
 def with_fleet(lake: Lake, fleet: str, settings: dict[str, Any]) -> str:
     """The configuration's text with this fleet. A fleet that exists may gain keys, but none is changed."""
     check_fleet_name(fleet)
-    text = config_text(lake.config_path) if lake.config_path.exists() else TEMPLATE
+    text = lake.config_text() if lake.config_path.exists() else TEMPLATE
     parse_config(text, str(lake.config_path))
     document = tomlkit.parse(text)
     fleets = document.setdefault("fleets", tomlkit.table(is_super_table=True))
@@ -63,8 +65,8 @@ def _add_keys(table: Any, settings: dict[str, Any], where: str, lake: Lake) -> N
 def save_fleet(lake: Lake, fleet: str, settings: dict[str, Any]) -> None:
     create_lake(lake)
     with lake.lock("config"):
-        text = with_fleet(lake, fleet, settings)
+        revision, text = Revision(stamp_of(lake.config_path)), with_fleet(lake, fleet, settings)
         kind = kind_named(parse_config(text).fleets[fleet].kind)
-        write_text(lake.config_path, text)
+        write_text(lake.config_path, text, revision)
     for source in kind.inputs:
-        (lake.landing(fleet) / source.name).mkdir(parents=True, exist_ok=True)
+        lake.store.make_folder(lake.landing(fleet) / source.name)

@@ -1,58 +1,55 @@
-"""Files that appear whole or not at all."""
+"""What is done with a file of the lake, wherever that is."""
 
 import hashlib
 import json
-import os
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
+from dagster_wearline.resources.storage.disk import DISK
+from dagster_wearline.resources.storage.s3 import S3Path
+from dagster_wearline.resources.storage.store import Revision, Store
 
-@contextmanager
-def atomically(path: Path, durable: bool = True) -> Iterator[Path]:
-    """A place to write, which then becomes `path`. The caller holds the lock that guards `path`.
+Place = Path | S3Path
 
-    A file that is made again when lost need not be `durable` against a power cut.
+
+def store_of(path: Place) -> Store[Any]:
+    return DISK if isinstance(path, Path) else path.store
+
+
+def atomically(path: Place, durable: bool = True, revision: Revision | None = None) -> AbstractContextManager[Path]:
+    """A local file to fill, which then becomes `path`. The caller holds the lock that guards `path`.
+
+    A file that is made again when lost need not be `durable` against a power cut, and needs no lock. With a
+    `revision`, the write is refused if another writer has been there since.
     """
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.draft")
-    draft.unlink(missing_ok=True)
-    try:
-        yield draft
-        if durable:
-            _flush(draft)
-        draft.replace(path)
-        if durable and os.name == "posix":
-            _flush(path.parent)
-    finally:
-        draft.unlink(missing_ok=True)
+    return store_of(path).writing(path, durable, revision)
 
 
-def _flush(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+def fetched(path: Place) -> AbstractContextManager[Path]:
+    return store_of(path).fetched(path)
 
 
-def write_text(path: Path, text: str) -> None:
-    with atomically(path) as draft:
+def write_text(path: Place, text: str, revision: Revision | None = None) -> None:
+    with atomically(path, revision=revision) as draft:
         draft.write_text(text, encoding="utf-8")
 
 
-def place_copy(source: Path, target: Path) -> None:
-    """Files of the lake are never changed in place, so a hard link is as good as a copy."""
-    with atomically(target) as draft:
-        try:
-            os.link(source, draft)
-        except OSError:
-            shutil.copyfile(source, draft)
+def place_copy(source: Place, target: Place) -> None:
+    store_of(source).copy(source, target)
 
 
-def read_note(path: Path) -> dict[str, Any]:
+def matching(folder: Place, pattern: str) -> list[Place]:
+    found: Iterable[Place] = folder.glob(pattern)
+    return sorted(found, key=str)
+
+
+def remove_folder(folder: Place) -> None:
+    store_of(folder).remove_folder(folder)
+
+
+def read_note(path: Place) -> dict[str, Any]:
     """A small JSON file of derived state. Missing or damaged, it is empty, and the work that it saves is done again."""
     try:
         return dict(json.loads(path.read_bytes()))
@@ -64,15 +61,15 @@ def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:16]
 
 
-def file_hash(path: Path) -> str:
-    with path.open("rb") as file:
+def file_hash(path: Place) -> str:
+    with fetched(path) as local, local.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def stamp_of(path: Path) -> str:
-    """Changes whenever the file does."""
-    return stamp_from(path.stat())
+def stamp_of(path: Place) -> str:
+    """Changes whenever Wearline writes the file. Empty if there is none."""
+    return status.stamp if (status := store_of(path).status(path)) else ""
 
 
-def stamp_from(status: os.stat_result) -> str:
-    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+def size_of(path: Place) -> int | None:
+    return status.size if (status := store_of(path).status(path)) else None

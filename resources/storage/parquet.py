@@ -1,52 +1,115 @@
-"""Writing and reading the lake's Parquet, a slice or a column at a time, so that long tables are never held twice."""
+"""Writing and reading the lake's Parquet, a slice or a column at a time, so that long tables are never held twice.
 
+A long table's row groups each hold one bucket of units, and the file's footer says which. A bucket is then read
+without the others. From a file with no such list it is sifted out.
+"""
+
+import json
 from collections.abc import Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from dagster_wearline.resources.storage.files import atomically
+from dagster_wearline.resources.storage.files import Place, atomically, store_of
+from dagster_wearline.resources.storage.store import Revision
 
 from wearline.errors import LakeError
+from wearline.inputs.buckets import HASHES, WHOLE, Bucket, bucket_hashes, buckets_for
+from wearline.numerics.arrays import Ints
 from wearline.tables import Table
 from wearline.tables.arrow import CATEGORIES, to_arrow, to_frame
 
 GROUP_ROWS = 1_000_000
+SPLIT_FROM_ROWS, SPLIT_GROUP_ROWS, MOST_SPLITS = 250_000, 32_000, 128
+BUCKETS_KEY = b"wearline.buckets"
 
 
-def write_table(path: Path, frame: pd.DataFrame, table: Table, constants: dict[str, str], dated: bool = False) -> None:
-    groups = (
-        to_arrow(frame.iloc[s : s + GROUP_ROWS], table, constants, dated) for s in range(0, len(frame) or 1, GROUP_ROWS)
-    )
-    write_groups(path, groups)
+class Group(NamedTuple):
+    rows: pa.Table
+    bucket: Bucket = WHOLE
 
 
-def write_groups(path: Path, groups: Iterator[pa.Table]) -> None:
+def write_table(
+    path: Place,
+    frame: pd.DataFrame,
+    table: Table,
+    constants: dict[str, str],
+    dated: bool = False,
+    revision: Revision | None = None,
+) -> None:
+    write_groups(path, groups_of(frame, table, constants, dated), revision)
+
+
+def groups_of(
+    frame: pd.DataFrame, table: Table, constants: dict[str, str], dated: bool, bucket: Bucket = WHOLE
+) -> Iterator[Group]:
+    for start in range(0, len(frame) or 1, GROUP_ROWS):
+        yield Group(to_arrow(frame.iloc[start : start + GROUP_ROWS], table, constants, dated), bucket)
+
+
+def split_by_bucket(rows: pa.Table) -> Iterator[Group]:
+    """Each unit's rows stay in their order."""
+    if len(rows) < SPLIT_FROM_ROWS or "unit" not in rows.column_names:
+        yield Group(rows)
+        return
+    buckets = buckets_for(min(len(rows), MOST_SPLITS * SPLIT_GROUP_ROWS), SPLIT_GROUP_ROWS)
+    number = (bucket_hashes(rows["unit"]) // (HASHES // len(buckets))).astype(np.uint8)
+    rows, counts = rows.take(np.argsort(number, kind="stable")), np.bincount(number, minlength=len(buckets))
+    for bucket, start, count in zip(buckets, counts.cumsum() - counts, counts, strict=True):
+        if count:
+            yield Group(trimmed(rows.slice(start, count)), bucket)
+
+
+def trimmed(rows: pa.Table) -> pa.Table:
+    """Parquet stores a dictionary whole, with the texts that no row uses any more."""
+    for index, (name, column) in enumerate(zip(rows.column_names, rows.columns, strict=True)):
+        if pa.types.is_dictionary(column.type):
+            whole = column.unify_dictionaries().combine_chunks()
+            if len(whole.dictionary) > 1:
+                used = whole.indices.dictionary_encode()
+                texts = whole.dictionary.take(used.dictionary)
+                rows = rows.set_column(index, name, pa.DictionaryArray.from_arrays(used.indices, texts))
+    return rows
+
+
+def write_groups(path: Place, groups: Iterator[Group], revision: Revision | None = None) -> None:
     first = next(groups)
-    repeating = [
-        each.name for each in first.schema if pa.types.is_dictionary(each.type) or pa.types.is_string(each.type)
-    ]
+    schema, buckets = first.rows.schema, list[Bucket]()
+    repeating = [each.name for each in schema if pa.types.is_dictionary(each.type) or pa.types.is_string(each.type)]
     with (
-        atomically(path) as draft,
+        atomically(path, revision=revision) as draft,
         pq.ParquetWriter(
-            draft, first.schema, use_dictionary=repeating, store_schema=False, write_page_checksum=True
+            draft, schema, use_dictionary=repeating, store_schema=False, write_page_checksum=True
         ) as writer,
         ThreadPoolExecutor(1) as aside,  # writes each slice while the next is converted
     ):
-        writing = aside.submit(writer.write_table, first)
+
+        def write(group: Group) -> None:
+            for start in range(0, len(group.rows) or 1, GROUP_ROWS):
+                writer.write_table(group.rows.slice(start, GROUP_ROWS).cast(schema), GROUP_ROWS)
+                buckets.append(group.bucket)
+
+        writing = aside.submit(write, first)
         for group in groups:
             writing.result()
-            writing = aside.submit(writer.write_table, group.cast(first.schema))
+            writing = aside.submit(write, group)
         writing.result()
+        if set(buckets) != {WHOLE}:
+            writer.add_key_value_metadata({BUCKETS_KEY: json.dumps(buckets, separators=(",", ":"))})
 
 
 @contextmanager
-def naming_damage(path: Path) -> Iterator[None]:
+def opened(path: Place) -> Iterator[pq.ParquetFile]:
+    """Repeating text is read as dictionaries. Damage that is met meanwhile is reported by the file's name."""
     try:
-        yield
+        with store_of(path).open(path) as source:
+            metadata = pq.read_metadata(source)
+            repeating = [name for name in metadata.schema.names if name in (*CATEGORIES, "fleet")]
+            yield pq.ParquetFile(source, metadata=metadata, read_dictionary=repeating, page_checksum_verification=True)
     except FileNotFoundError:
         raise LakeError(f"{path} is missing. Restore it from a backup.") from None
     except (pa.ArrowInvalid, OSError, UnicodeDecodeError) as error:
@@ -55,26 +118,63 @@ def naming_damage(path: Path) -> Iterator[None]:
         raise LakeError(f"{path} is damaged ({str(error).strip()}). Restore it from a backup.") from None
 
 
-def read_table(path: Path, table: Table, without: Collection[str] = ()) -> pd.DataFrame:
+def buckets_in(file: pq.ParquetFile) -> list[Bucket]:
+    """Of each row group."""
+    listed = json.loads((file.metadata.metadata or {}).get(BUCKETS_KEY, "[]"))
+    return [Bucket(*each) for each in listed] if len(listed) == file.num_row_groups else [WHOLE] * file.num_row_groups
+
+
+def read_table(path: Place, table: Table, without: Collection[str] = (), bucket: Bucket = WHOLE) -> pd.DataFrame:
     """The columns as they were handed in: without the fleet, the version and the twins."""
+    with opened(path) as file:
+        names = _names(file, table, without)
+        if bucket != WHOLE:
+            slices = [rows for rows, _ in _slices(file, names, bucket)]
+            return to_frame(pa.concat_tables(slices) if slices else file.schema_arrow.empty_table().select(names))
+        if file.metadata.num_rows <= GROUP_ROWS:
+            return to_frame(file.read(names))
+        columns = {}
+        for name in names:
+            columns[name] = to_frame(file.read([name]))[name]
+            pa.default_memory_pool().release_unused()
+        return pd.DataFrame(columns, copy=False)
+
+
+def read_slices(
+    path: Place, table: Table, without: Collection[str] = (), bucket: Bucket = WHOLE
+) -> Iterator[pd.DataFrame]:
+    """As `read_table`, in slices of bounded length, whose index is each row's position in the file."""
+    with opened(path) as file:
+        for rows, positions in _slices(file, _names(file, table, without), bucket):
+            yield to_frame(rows).set_axis(pd.Index(positions))
+
+
+def _names(file: pq.ParquetFile, table: Table, without: Collection[str]) -> list[str]:
     added = {column.name for column in table.stored_columns} - set(table.names)
-    with naming_damage(path):
-        metadata = pq.read_metadata(path)
-        names = [name for name in metadata.schema.to_arrow_schema().names if name not in added and name not in without]
-        repeating = [name for name in names if name in CATEGORIES]
-        with pq.ParquetFile(
-            path, metadata=metadata, read_dictionary=repeating, page_checksum_verification=True
-        ) as file:
-            if metadata.num_rows <= GROUP_ROWS:
-                return to_frame(file.read(names))
-            columns = {}
-            for name in names:
-                columns[name] = to_frame(file.read([name]))[name]
-                pa.default_memory_pool().release_unused()
-            return pd.DataFrame(columns, copy=False)
+    return [name for name in file.schema_arrow.names if name not in added and name not in without]
 
 
-def check_intact(path: Path, thoroughly: bool = False) -> None:
-    with naming_damage(path), pq.ParquetFile(path, page_checksum_verification=True) as file:
-        for _ in file.iter_batches() if thoroughly else ():
-            pass
+def _slices(file: pq.ParquetFile, names: list[str], bucket: Bucket) -> Iterator[tuple[pa.Table, Ints]]:
+    has_units, stored = "unit" in file.schema_arrow.names, buckets_in(file)
+    edges = np.cumsum([0, *(file.metadata.row_group(index).num_rows for index in range(len(stored)))])
+    wanted = np.flatnonzero([bucket.overlaps(each) and (has_units or not bucket.low) for each in stored])
+    batch = (np.diff(edges)[wanted].cumsum() - 1) // GROUP_ROWS
+    for groups in (wanted[batch == each].tolist() for each in np.unique(batch)):
+        positions = np.concatenate([np.arange(edges[index], edges[index + 1]) for index in groups])
+        if not has_units or all(bucket.covers(stored[index]) for index in groups):
+            yield file.read_row_groups(groups, names), positions
+        else:
+            rows = file.read_row_groups(groups, list(dict.fromkeys([*names, "unit"])))
+            inside = bucket.holds(bucket_hashes(rows["unit"]))
+            yield trimmed(rows.select(names).filter(inside)), positions[inside]
+
+
+def row_count(path: Place) -> int:
+    with opened(path) as file:
+        return int(file.metadata.num_rows)
+
+
+def check_intact(path: Place, thoroughly: bool = False) -> None:
+    with opened(path) as file:
+        for index in range(file.num_row_groups) if thoroughly else ():
+            file.read_row_group(index)

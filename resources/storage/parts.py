@@ -1,20 +1,30 @@
 """The Parquet files that hold one input's raw rows. A part counts only while `ingest_log` names it."""
 
 import json
+import uuid
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
-from dagster_wearline.resources.storage.files import read_note, write_text
+from dagster_wearline.resources.storage.files import Place, read_note, write_text
 from dagster_wearline.resources.storage.lake import Lake
-from dagster_wearline.resources.storage.parquet import GROUP_ROWS, naming_damage, read_table, write_groups
+from dagster_wearline.resources.storage.parquet import Group, buckets_in, opened, read_slices, read_table, write_groups
 
+from wearline.inputs.buckets import WHOLE, Bucket
 from wearline.tables import Table
-from wearline.tables.arrow import CATEGORIES
+
+
+class Shape(NamedTuple):
+    rows: int
+    columns: dict[str, str]  # each one's type
+    ranges: dict[str, tuple[Any, Any]]  # of unit and time, where no row lacks them
+
+
+def new_part_name(source_id: int) -> str:
+    """Never used twice, so that a writer which has lost its lock cannot overwrite another's part."""
+    return f"{source_id:08d}-{uuid.uuid4().hex[:8]}"
 
 
 @dataclass(frozen=True)
@@ -23,48 +33,57 @@ class Parts:
     fleet: str
     table: Table
 
-    def _path(self, part: str) -> Path:
+    def path(self, part: str) -> Place:
         return self.lake.table_file(self.table.name, self.fleet, part)
 
-    def read(self, part: str, without: Collection[str] = ()) -> pd.DataFrame:
-        return read_table(self._path(part), self.table, without)
+    def read(self, part: str, bucket: Bucket = WHOLE) -> pd.DataFrame:
+        return read_table(self.path(part), self.table, bucket=bucket)
 
-    def shape(self, part: str) -> tuple[int, dict[str, str]]:
-        """The number of rows, and each column's type."""
-        with naming_damage(self._path(part)):
-            metadata = pq.read_metadata(self._path(part))
-            return metadata.num_rows, {each.name: str(each.type) for each in metadata.schema.to_arrow_schema()}
+    def slices(self, part: str, without: Collection[str], bucket: Bucket) -> Iterator[pd.DataFrame]:
+        return read_slices(self.path(part), self.table, without, bucket)
 
-    def batches(self, part: str) -> Iterator[pa.Table]:
-        """The rows exactly as they are stored, a slice at a time."""
-        repeating = [name for name in self.shape(part)[1] if name in (*CATEGORIES, "fleet")]
-        with (
-            naming_damage(self._path(part)),
-            pq.ParquetFile(self._path(part), read_dictionary=repeating, page_checksum_verification=True) as file,
-        ):
-            for batch in file.iter_batches(GROUP_ROWS):
-                yield pa.Table.from_batches([batch])
+    def shape(self, part: str) -> Shape:
+        with opened(self.path(part)) as file:
+            metadata = file.metadata
+        groups, ranges = [metadata.row_group(index) for index in range(metadata.num_row_groups)], {}
+        for index, name in enumerate(metadata.schema.names):
+            found = [group.column(index).statistics for group in groups] if name in ("unit", "time") else []
+            if found and all(each and each.has_min_max and not each.null_count for each in found):
+                ranges[name] = min(each.min for each in found), max(each.max for each in found)
+        return Shape(metadata.num_rows, {f.name: str(f.type) for f in metadata.schema.to_arrow_schema()}, ranges)
 
-    def write(self, part: str, groups: Iterator[pa.Table]) -> None:
-        write_groups(self._path(part), groups)
+    def groups(self, part: str) -> Iterator[Group]:
+        """The rows exactly as they are stored."""
+        with opened(self.path(part)) as file:
+            for index, bucket in enumerate(buckets_in(file)):
+                yield Group(file.read_row_group(index), bucket)
+
+    def write(self, part: str, groups: Iterator[Group]) -> None:
+        write_groups(self.path(part), groups)
 
     @property
-    def _note(self) -> Path:
+    def _note(self) -> Place:
         return self.lake.state(self.fleet, f"exchanging.{self.table.name}.json")
 
     @contextmanager
-    def exchanging(self, parts: Iterable[str], named: Callable[[], Collection[str | None]]) -> Iterator[None]:
-        """For writing some of these parts in place of the others. Those that the log then does not name are removed."""
-        write_text(self._note, json.dumps(dict.fromkeys(parts)))
+    def exchanging(
+        self, new: Iterable[str], old: Iterable[str], named: Callable[[], Collection[str | None]]
+    ) -> Iterator[None]:
+        """For writing new parts, perhaps in place of old ones. Those that the log then does not name are removed."""
+        write_text(self._note, json.dumps(dict.fromkeys(old) | dict.fromkeys(new, True)))
         try:
             yield
-        finally:
+        except ConnectionError:
+            raise  # the log may yet arrive, so it is for the next run to tidy up
+        except BaseException:
             self.finish_exchange(named)
+            raise
+        self.finish_exchange(named)
 
     def finish_exchange(self, named: Callable[[], Collection[str | None]]) -> None:
         """Also tidies up after a kill. Only noted parts go, so that a lost log can never cost a raw row."""
         if noted := read_note(self._note):
-            if kept := named():
-                for part in noted.keys() - set(kept):
-                    self._path(part).unlink(missing_ok=True)
+            kept = set(named())
+            for part in (part for part, is_new in noted.items() if part not in kept and (kept or is_new)):
+                self.path(part).unlink(missing_ok=True)
             self._note.unlink()

@@ -1,13 +1,14 @@
-"""Whether a run's process is alive. It holds a lock of its own, which the system frees however the process ends."""
+"""Whether a run's process is alive. It holds a lock of its own, which comes free however the process ends."""
 
 import json
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from dagster_wearline.resources.storage.files import read_note, write_text
+from dagster_wearline.resources.storage.files import matching, read_note, write_text
 from dagster_wearline.resources.storage.lake import Lake
-from filelock import FileLock, Timeout
+from dagster_wearline.resources.storage.store import Lock
+from filelock import Timeout
 
 
 class Presence:
@@ -15,18 +16,21 @@ class Presence:
 
     def __init__(self, lake: Lake, fleet: str, run_id: str) -> None:
         self.run_id, self._mark = run_id, lake.state(fleet, "runs", f"{run_id}.running")
-        self._lock = FileLock(self._mark.with_suffix(".lock"), thread_local=False)
+        self._store, self._lock_file = lake.store, lake.state(fleet, "runs", f"{run_id}.lock")
+        self._lock = lake.store.lock(self._lock_file)
 
     def enter(self) -> None:
-        self._mark.parent.mkdir(parents=True, exist_ok=True)
+        self._store.make_folder(self._mark.parent)
         self._lock.acquire()
-        self._mark.touch()
+        write_text(self._mark, "")
 
     def leave(self) -> None:
-        self._mark.unlink(missing_ok=True)
-        self._lock.release(force=True)
+        try:
+            self._mark.unlink(missing_ok=True)
+        finally:
+            self._lock.release(force=True)
         with suppress(OSError):
-            self._mark.with_suffix(".lock").unlink()
+            self._lock_file.unlink()
 
     @property
     def has_died(self) -> bool:
@@ -36,7 +40,7 @@ class Presence:
 
 def present_runs(lake: Lake, fleet: str) -> list[Presence]:
     """Those that are running, waiting for the fleet, or dead."""
-    return [Presence(lake, fleet, mark.stem) for mark in sorted(lake.state(fleet, "runs").glob("*.running"))]
+    return [Presence(lake, fleet, mark.stem) for mark in matching(lake.state(fleet, "runs"), "*.running")]
 
 
 def is_idle(lake: Lake, fleet: str) -> bool:
@@ -45,7 +49,7 @@ def is_idle(lake: Lake, fleet: str) -> bool:
 
 
 @contextmanager
-def _if_free(lock: FileLock) -> Iterator[bool]:
+def _if_free(lock: Lock) -> Iterator[bool]:
     try:
         lock.acquire(blocking=False)
     except Timeout:

@@ -15,7 +15,7 @@ NETWORK_TYPES = re.compile(
 
 
 def local_path(given: Path | str) -> Path:
-    """Refuses an address such as s3://bucket/x, which would otherwise become a folder named `s3:`."""
+    """Refuses an address such as gs://bucket/x, which would otherwise become a folder named `gs:`."""
     if scheme := re.match(r"([A-Za-z][A-Za-z0-9+.-]+):[/\\]", str(given)):  # one letter is a Windows drive
         raise ConfigError(f"{scheme[1]}:// addresses are not supported here. Give a path on a disk or a mounted share.")
     return Path(given)

@@ -2,11 +2,10 @@
 
 import json
 import time
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from dagster_wearline.resources.storage.files import place_copy, read_note, write_text
+from dagster_wearline.resources.storage.files import Place, place_copy, read_note, size_of, write_text
 from dagster_wearline.resources.storage.lake import Lake
 
 from wearline.config import FleetConfig
@@ -26,7 +25,7 @@ class Versions:
 
     def __init__(self, lake: Lake, fleet: str) -> None:
         self.lake, self.fleet = lake, fleet
-        self.log = lake.read(VERSION_LOG, fleet)
+        self.log, self.revision = lake.read_log(VERSION_LOG, fleet)
 
     @property
     def current(self) -> str | None:
@@ -84,7 +83,7 @@ class Versions:
 
         return Fleet(self.fleet, kind, config, bool(record["is_dated"]), float(record["as_of"]), stages_of(kind), load)
 
-    def files(self, version: str) -> list[Path]:
+    def files(self, version: str) -> list[Place]:
         return self.lake.version_files(self.fleet, version)
 
     def append(self, action: str, versions: list[str], current: str | None) -> None:
@@ -97,7 +96,7 @@ class Versions:
         )
         log = pd.concat([self.log, rows], ignore_index=True) if len(self.log) else rows
         log["sequence"] = range(1, len(log) + 1)
-        self.lake.write(VERSION_LOG, self.fleet, log)
+        self.lake.write_log(VERSION_LOG, self.fleet, log, self.revision)
         self.log = log
 
     def stage_current(self, version: str) -> None:
@@ -117,12 +116,7 @@ class Versions:
             write_text(note, json.dumps(slots | {slot: version, "is_filling": slot}))
         for file in self.files(version):
             target = self.lake.slot_file(file.parent.name, self.fleet, slot)
-            if (
-                not held
-                or slots.get("is_filling") == slot
-                or not target.exists()
-                or target.stat().st_size != file.stat().st_size
-            ):
+            if not held or slots.get("is_filling") == slot or size_of(target) != size_of(file):
                 place_copy(file, target)
         if not held or slots.get("is_filling") == slot:
             write_text(note, json.dumps(slots | {slot: version, "is_filling": None}))

@@ -1,17 +1,15 @@
 """One run of one fleet: it holds the fleet's lock, keeps the stages' tables apart, and publishes them at once."""
 
 import json
-import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 from dagster_wearline.resources.compute import Compute
 from dagster_wearline.resources.ingest.ledger import as_ranges
-from dagster_wearline.resources.storage.files import place_copy, read_note, write_text
+from dagster_wearline.resources.storage.files import Place, place_copy, read_note, remove_folder, write_text
 from dagster_wearline.resources.storage.lake import Lake
 from dagster_wearline.resources.storage.parquet import read_table, write_table
 from dagster_wearline.resources.versions.identity import Identity, identify
@@ -42,7 +40,8 @@ class Refit:
         self.lake, self.name, self.request = lake, name, request
         self.lock = lake.fleet_lock(name)
         self.lock.acquire()
-        whole = lake.config()
+        remove_folder(lake.scratch(name))
+        self.lake_config = whole = lake.config()
         self.config = whole.fleets[whole.select([name])[0]]
         self.kind = kind_named(self.config.kind)
         self.tables = tables_of(self.kind)
@@ -56,7 +55,7 @@ class Refit:
         self.lock.release()
 
     @property
-    def _passed_note(self) -> Path:
+    def _passed_note(self) -> Place:
         return self.lake.state(self.name, "passed.json")
 
     def withdraw_pass(self) -> None:
@@ -98,7 +97,7 @@ class Refit:
         """A backfill leaves the unversioned tables, such as `indicators`, as the current version has them."""
         return self.cut is not None and not self.request.make_current
 
-    def _draft(self, name: str) -> Path:
+    def _draft(self, name: str) -> Place:
         return self.lake.state(self.name, "drafts", self.identity.version, name)
 
     def load(self, name: str) -> pd.DataFrame:
@@ -113,7 +112,7 @@ class Refit:
         primary = [source.name for source in self.kind.inputs if source.primary]
         return with_refused_units(rows, self.load("rejected_rows"), primary, self.cut)
 
-    def _find(self, table: Table) -> Path:
+    def _find(self, table: Table) -> Place:
         if (draft := self._draft(f"{table.name}.parquet")).exists():
             return draft
         if self.is_redundant and (table.versioned or not self.is_aside):
@@ -124,7 +123,7 @@ class Refit:
         """Checked tables go straight into the lake, to show why a run was blocked. The stages' wait as drafts."""
         table = self.tables[name]
         if name not in self.made and not table.versioned:
-            self.lake.write(table, self.name, frame, self.dated)
+            write_table(self.lake.table_file(name, self.name), frame, table, {"fleet": self.name}, self.dated)
         else:
             constants = {"fleet": self.name} | ({"version": self.identity.version} if table.versioned else {})
             write_table(self._draft(f"{name}.parquet"), frame, table, constants, self.dated)
@@ -139,7 +138,7 @@ class Refit:
             self.store(table.name, frame)
             yield table.name, frame
 
-    def store_report(self, html: str) -> Path:
+    def store_report(self, html: str) -> Place:
         write_text(self._draft("report.html"), html)
         return self.lake.report(self.name, self.identity.version)
 
@@ -162,7 +161,7 @@ class Refit:
         drafts = self.lake.state(self.name, "drafts")
         for version in {path.name for path in drafts.glob("*")} - set(self.versions.published):
             self.lake.remove_version(self.name, version)
-        shutil.rmtree(drafts, ignore_errors=True)
+        remove_folder(drafts)
 
     def publish(self, run_id: str) -> str:
         """Move the drafts into place and log the version. Returns what happened, in words."""

@@ -13,7 +13,7 @@ from dagster_wearline.resources.ingest.ledger import counting, from_ranges, load
 from dagster_wearline.resources.ingest.merging import check_input, merge_entries
 from dagster_wearline.resources.ingest.sources.choice import sources_of
 from dagster_wearline.resources.ingest.storing import ingest
-from dagster_wearline.resources.storage import parts
+from dagster_wearline.resources.storage import parquet, parts
 from dagster_wearline.resources.storage.lake import Lake
 
 from wearline.inputs import FileContext
@@ -95,7 +95,8 @@ def test_daily_exports_store_each_row_once_in_few_parts(tmp_path, export):
 def test_any_history_of_files_gives_what_whole_copies_give(tmp_path, monkeypatch, name, seed):
     """Random files with repeats, corrections and bad rows come, change, move, go and are forgotten."""
     monkeypatch.setattr(compaction, "PART_ROWS", 20)
-    monkeypatch.setattr(parts, "GROUP_ROWS", 4)
+    for name, rows in {"GROUP_ROWS": 4, "SPLIT_FROM_ROWS": 6, "SPLIT_GROUP_ROWS": 3}.items():
+        monkeypatch.setattr(parquet, name, rows)
     rng, states = np.random.default_rng(seed), []
     pair = Store(tmp_path / "once", name), Store(tmp_path / "whole", name, compacts=False)
 

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
 
 from pydantic import Field
 
@@ -53,8 +52,7 @@ class LakeConfig:
         return chosen[0]
 
 
-def config_text(path: Path) -> str:
-    raw = path.read_bytes()
+def config_text(raw: bytes, path: str) -> str:
     try:
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError as error:

@@ -18,7 +18,7 @@ from wearline.inputs.checks.merging import Merged, merge_inputs, merge_rows
 from wearline.inputs.folders import list_folder
 from wearline.inputs.readers import ReadResult, read_file, read_frame
 from wearline.inputs.readers.limits import OUT_OF_MEMORY
-from wearline.inputs.readers.reader import join_frames, with_origin
+from wearline.inputs.readers.reader import Spill, join_frames, with_origin
 from wearline.measures.wording import listed
 from wearline.tables.arrow import empty_frame, with_categories
 
@@ -71,10 +71,12 @@ def files_in(root: Path) -> dict[str, Path]:
     return {name: listing.path(name) for name in listing.files}
 
 
-def read_one(path: Path, name: str, source: Input, context: FileContext, shown: str) -> ReadResult | Records:
+def read_one(
+    path: Path, name: str, source: Input, context: FileContext, shown: str, spill: Spill | None = None
+) -> ReadResult | Records:
     """A file through its input's own reader, or through the common one."""
     if source.reader is None:
-        return read_file(path, source, context.config, shown, name)
+        return read_file(path, source, context.config, shown, name, spill)
     try:
         rows, dated = source.reader.read(path, name, context)
     except (InputError, OSError) as error:

@@ -46,8 +46,7 @@ def conform(frame: pd.DataFrame, table: Table) -> None:
 
 def to_arrow(frame: pd.DataFrame, table: Table, constants: dict[str, str], dated: bool) -> pa.Table:
     """The stored form. A column that the frame lacks is left out; the catalog shows it as null."""
-    zeros = pa.array(np.zeros(len(frame), np.int32))
-    arrays = {name: pa.DictionaryArray.from_arrays(zeros, [text]) for name, text in constants.items()}
+    arrays = {name: constant_array(text, len(frame)) for name, text in constants.items()}
     for column in table.columns:
         if column.name not in frame:
             continue
@@ -57,6 +56,10 @@ def to_arrow(frame: pd.DataFrame, table: Table, constants: dict[str, str], dated
     if table.open:
         arrays |= {str(n): pa.array(frame[n], from_pandas=True) for n in frame if n not in arrays}
     return pa.table(arrays)
+
+
+def constant_array(text: str, length: int) -> pa.Array:
+    return pa.DictionaryArray.from_arrays(pa.array(np.zeros(length, np.int32)), [text])
 
 
 def as_stored(frame: pd.DataFrame, table: Table) -> pd.DataFrame:

@@ -1,17 +1,18 @@
 """Which sources an input has."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dagster_wearline.resources.ingest.ledger import Entry
-from dagster_wearline.resources.ingest.sources.bucket import Bucket
 from dagster_wearline.resources.ingest.sources.files import LandingFolder
 from dagster_wearline.resources.ingest.sources.frames import UpstreamAsset
 from dagster_wearline.resources.ingest.sources.query import SqlQuery
+from dagster_wearline.resources.ingest.sources.s3_folder import S3Folder
 from dagster_wearline.resources.ingest.sources.source import Delivery, Source
 from dagster_wearline.resources.storage.addresses import Address
 from dagster_wearline.resources.storage.lake import Lake
+from dagster_wearline.resources.storage.s3 import S3Path
 
 from wearline.errors import ConfigError
 from wearline.inputs import FileContext, Input
@@ -51,13 +52,14 @@ def sources_of(
     return sources + [Dropped(input, context, scheme) for scheme in CONFIGURED_SCHEMES if scheme not in used]
 
 
-def configured_source(lake: Lake, fleet: str, input: Input, context: FileContext, mapper: Mapper) -> Bucket | SqlQuery:
+def configured_source(
+    lake: Lake, fleet: str, input: Input, context: FileContext, mapper: Mapper
+) -> S3Folder | SqlQuery:
     settings, where = context.config.sources[input.name], f"fleets.{fleet}.sources.{input.name}"
     address = Address.expand(settings.url, f"{where}.url")
     if address.url.startswith("s3://"):
-        if "@" in address.url or "?" in address.url:
-            raise ConfigError(f"{where}.url takes only a bucket and a prefix. Keys come from the AWS_* variables.")
-        return Bucket(input, context, lake, fleet, mapper, address, settings.timeout_seconds)
+        root = replace(S3Path.parse(address.url, f"{where}.url"), timeout_seconds=settings.timeout_seconds)
+        return S3Folder(input, context, lake, fleet, mapper, root)
     if not settings.query:
         raise ConfigError(f"{where}.query: a database needs a query.")
     return SqlQuery(input, context, lake, fleet, address, settings)

@@ -1,37 +1,41 @@
 """Sources that hold files. Each content of a file is read once."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 
+import pandas as pd
 from dagster_wearline.resources.ingest.ledger import Entry
 from dagster_wearline.resources.ingest.settling import leave_unsettled
-from dagster_wearline.resources.ingest.sources.source import Delivery, Source, reading_settings
+from dagster_wearline.resources.ingest.sources.source import Delivery, LongRead, Source, reading_settings
 from dagster_wearline.resources.ingest.vanishing import listing_faults
-from dagster_wearline.resources.storage.files import digest, stamp_from
+from dagster_wearline.resources.storage.files import Place, digest, fetched
 from dagster_wearline.resources.storage.lake import Lake
+from dagster_wearline.resources.storage.parquet import split_by_bucket
+from dagster_wearline.resources.storage.pieces import Piece, write_piece
+from dagster_wearline.resources.storage.store import Contents
 
 from wearline.errors import InputError
 from wearline.inputs import FileContext, Input
 from wearline.inputs.readers import ReadResult
 from wearline.inputs.supplied import Records, read_one
 from wearline.numerics.parallel import Mapper
+from wearline.tables.arrow import to_arrow
+
+SHOWN_ROWS = 8
 
 
 @dataclass(frozen=True)
 class Folder:
-    files: Mapping[str, tuple[str, int]]  # by path below the folder, in order: a stamp that changes with it, its size
-    fetch: Callable[[str], Path]  # where a file can be opened
+    contents: Contents
     shown: str  # how messages name the folder, with a last slash
     prefix: str = ""  # goes before a file's name in the log
-    is_absent: bool = False
 
 
 @dataclass(frozen=True)
 class Landed:
     name: str
-    path: Path
+    path: Place
     stamp: str
     size: int
     content_hash: str
@@ -49,7 +53,8 @@ class FileSource(Source):
 
     def new_files(self, folder: Folder, entries: list[Entry]) -> Iterator[Delivery]:
         landed = _changes(folder, self.input, self.context, entries)
-        tasks = ((each.path, each.name, self.input, self.context, folder.shown + each.name) for each in landed)
+        scratch = self.lake.scratch(self.fleet)
+        tasks = [(each.path, each.name, self.input, self.context, folder.shown + each.name, scratch) for each in landed]
         results = self.mapper(_read, tasks, f"Reading {self.input.name}")
         for file in landed:
             same, earlier = file.same_as, file.earlier
@@ -84,22 +89,20 @@ class LandingFolder(FileSource):
         if self.leaves_unsettled:
             seconds = self.context.config.settle_seconds
             leave_unsettled(self.lake, self.fleet, self.input.name, listing, entries, seconds)
-        files = {name: (stamp_from(status), status.st_size) for name, status in listing.files.items()}
-        shown = f"landing/{self.fleet}/{self.input.name}/"
-        return self.new_files(Folder(files, listing.path, shown, is_absent=listing.is_absent), entries)
+        return self.new_files(Folder(listing, f"landing/{self.fleet}/{self.input.name}/"), entries)
 
 
 def _changes(folder: Folder, source: Input, context: FileContext, ledger: list[Entry]) -> list[Landed]:
     """The files to read. Entries of files that came back, moved or went are updated in passing."""
     latest = {entry.source_file.removeprefix(folder.prefix): entry for entry in ledger}
-    gone = [e for name, e in latest.items() if name not in folder.files and e.state in ("present", "removed")]
+    gone = [e for name, e in latest.items() if name not in folder.contents.files and e.state in ("present", "removed")]
     left = [entry for entry in gone if entry.state == "present" or source.snapshot]
     for entry in left:
         # Deleting a snapshot's file retracts it. A whole folder that is gone is more likely a share that is.
-        entry.state = "replaced" if source.snapshot and not folder.is_absent else "removed"
+        entry.state = "replaced" if source.snapshot and not folder.contents.is_absent else "removed"
     common = reading_settings(source, context.config)
     landed = []
-    for name, (stamp, size) in folder.files.items():
+    for name, (size, stamp, _) in folder.contents.files.items():
         earlier = latest.get(name)
         settings = digest(source.reader.settings(name, context)) if source.reader else common
         holds = (
@@ -110,7 +113,7 @@ def _changes(folder: Folder, source: Input, context: FileContext, ledger: list[E
         if earlier and holds and stamp and earlier.stamp == stamp:
             earlier.state = "present"
             continue
-        path = folder.fetch(name)
+        path = folder.contents.place(name)
         start, whole = _hashes(path, min(size, earlier.size_bytes) if earlier else 0, size)
         if earlier and holds and whole == earlier.content_hash:
             earlier.state, earlier.stamp = "present", stamp
@@ -140,11 +143,11 @@ def _traced(landed: list[Landed], gone: list[Entry], ledger: list[Entry], may_mo
     return traced
 
 
-def _hashes(path: Path, prefix: int, size: int) -> tuple[str, str]:
+def _hashes(path: Place, prefix: int, size: int) -> tuple[str, str]:
     """SHA-256 of the first `prefix` bytes and of the first `size`: the file may be growing."""
     hasher, found = hashlib.sha256(), []
     try:
-        with path.open("rb") as file:
+        with fetched(path) as local, local.open("rb") as file:
             for end in (prefix, size):
                 while block := file.read(min(2**22, end - file.tell())):
                     hasher.update(block)
@@ -154,8 +157,25 @@ def _hashes(path: Path, prefix: int, size: int) -> tuple[str, str]:
     return found[0], found[1]
 
 
-def _read(task: tuple[Path, str, Input, FileContext, str]) -> ReadResult | Records | str:
+def _read(task: tuple[Place, str, Input, FileContext, str, Place]) -> ReadResult | Records | str:
+    path, name, source, context, shown, scratch = task
+    pieces, faults = list[Piece](), list[OSError]()
+
+    def spill(rows: pd.DataFrame, dated: bool) -> None:
+        try:
+            pieces.append(write_piece(scratch, split_by_bucket(to_arrow(rows, source.raw_table, {}, dated))))
+        except OSError as error:
+            faults.append(error)
+            raise
+
     try:
-        return read_one(*task)
+        with fetched(path) as file:
+            result = read_one(file, name, source, context, shown, spill)
     except InputError as error:
+        if faults:  # the lake is at fault, and not the file
+            raise faults[0] from None
         return str(error)
+    if not pieces or not isinstance(result, ReadResult):
+        return result
+    spill(result.rows, bool(result.dated))
+    return LongRead(result.rows[:SHOWN_ROWS].copy(), result.dated, result.notes, result.settings, pieces)

@@ -5,7 +5,7 @@ import json
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,8 @@ class SqlQuery(TableSource):
 
     def fetch(self, start: Cursor | None, chunk_rows: int | None = None) -> Generator[pd.DataFrame, None, None]:
         cursor = self.settings.cursor
-        query = Query(self.address, self.settings.query or "", cursor, start, self.lake.root)
+        folder = self.lake.root if isinstance(self.lake.root, Path) else Path()
+        query = Query(self.address, self.settings.query or "", cursor, start, folder)
         batches = query.batches(self.settings.timeout_seconds)
         try:
             for rows in (

@@ -6,12 +6,20 @@ from dataclasses import dataclass
 
 from dagster_wearline.resources.ingest.ledger import Entry
 from dagster_wearline.resources.storage.files import digest
+from dagster_wearline.resources.storage.pieces import Piece
 
 from wearline.config import FleetConfig
 from wearline.inputs import FileContext, Input
 from wearline.inputs.readers import ReadResult
 from wearline.inputs.supplied import Records
 from wearline.measures.units import days_in
+
+
+@dataclass(frozen=True)
+class LongRead(ReadResult):
+    """A long file, which waits in scratch files. `rows` has only a few of them, to show."""
+
+    pieces: Sequence[Piece] = ()
 
 
 @dataclass(frozen=True)

@@ -30,10 +30,18 @@ def tell_series_apart(rows: pd.DataFrame, layout: Layout, name: str, config: Fle
     if layout.is_one_machine:
         rows["unit"] = constant_text(machine := config.read.unit_name or _machine_of(layout, name), len(rows))
         found.notes["machine"], found.settings["read.unit_name"] = machine, machine
-    for header in signals:
+
+    def take_as_points(header: str) -> None:
+        names = texts(rows, "point").str.cat(labels[header].astype("str").fillna(""), sep=" ").str.strip()
+        rows["point"] = as_category(names)
+
+    for header in found.signals:
+        take_as_points(header)
+    signals = found.signals if found.pieces else signals
+    for header in () if found.pieces else signals:
         if units := _with_signals_side_by_side(rows, varying[header]):
-            names = texts(rows, "point").str.cat(varying[header].astype("str").fillna(""), sep=" ").str.strip()
-            rows["point"] = as_category(names)
+            take_as_points(header)
+            found.signals.append(header)
             kinds = sorted(map(str, varying[header].dropna().unique()))
             found.doubts.append(
                 f"Unit {units[0]} has several sensors or signals in column {header!r}: {listed(kinds, 5)}. Each was "
@@ -44,7 +52,8 @@ def tell_series_apart(rows: pd.DataFrame, layout: Layout, name: str, config: Fle
                 "from them all together, list them in sensors."
             )
     for header in (header for header in varying if header not in signals and not layout.is_one_machine):
-        if units := _with_signals_side_by_side(rows, varying[header]):
+        if header not in found.mixed and (units := _with_signals_side_by_side(rows, varying[header])):
+            found.mixed.append(header)
             found.doubts.append(
                 f"Unit {units[0]} has readings under several names in column {header!r}, and they were combined. If "
                 f"that column names the machine, set {setting_of('unit')} to it; if a part of it, columns.point."

@@ -3,7 +3,7 @@
 import re
 import shutil
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
@@ -35,6 +35,8 @@ from wearline.numerics.arrays import Bools, Floats, constant_text, holds_lists
 from wearline.tables.arrow import empty_frame
 from wearline.tables.screening import CONTEXT
 
+PIECE_ROWS = 3_000_000
+Spill = Callable[[pd.DataFrame, bool], None]  # (rows, whether their times are dates)
 IGNORED = re.compile(
     r"^(\.|~|__MACOSX$|_SUCCESS$|thumbs\.db$|desktop\.ini$|readme(\.(md|txt))?$)|(\.(tmp|temp|part|partial|filepart|crdownload|swp|lock|bak|crc)|~)$",
     re.I,
@@ -55,13 +57,22 @@ def is_ignored(name: str) -> bool:
 
 
 def read_file(
-    path: Path, source: Input, config: FleetConfig, name: str | None = None, below: str | None = None
+    path: Path,
+    source: Input,
+    config: FleetConfig,
+    name: str | None = None,
+    below: str | None = None,
+    spill: Spill | None = None,
 ) -> ReadResult:
-    """`name` is the file's in messages. `below` is its path below the input's folder, which may name its machine."""
+    """`name` is the file's in messages. `below` is its path below the input's folder, which may name its machine.
+
+    With `spill`, a long file is handed over in pieces, and the result has only the rows after the last of them. Its
+    first piece then settles whether numbers are dates, and whether a column tells signals apart.
+    """
     config = config.for_input(source.name)
     with _naming(name or str(path), source):
         if not path.is_fifo():
-            return _read(grids_of(path, config.read), source, config, below or path.name)
+            return _read(grids_of(path, config.read), source, config, below or path.name, spill)
         with TemporaryDirectory() as folder:  # a pipe can be read only once
             with path.open("rb") as pipe, (kept := Path(folder, "piped")).open("wb") as copy:
                 shutil.copyfileobj(pipe, copy)
@@ -113,7 +124,9 @@ def join_frames(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def _read(grids: Iterable[Grid], source: Input, config: FleetConfig, file_name: str) -> ReadResult:
+def _read(
+    grids: Iterable[Grid], source: Input, config: FleetConfig, file_name: str, spill: Spill | None = None
+) -> ReadResult:
     layout = find_layout(grids, source, config)
     if source.check_headers:
         source.check_headers({name: layout.names[at] for name, at in layout.columns.items()}, config)
@@ -122,27 +135,37 @@ def _read(grids: Iterable[Grid], source: Input, config: FleetConfig, file_name: 
     numeric += [position for name, position in layout.wide.items() if name not in layout.worded]
     conventions, measures = Conventions(layout, numeric, config), Measures(layout, source, config)
     skipped: Counter[str] = Counter()
-    parts, untimed = [], 0
+    parts, untimed, found = list[pd.DataFrame](), 0, Findings()
+
+    def settled(rows: pd.DataFrame) -> pd.DataFrame:
+        for name in (name for name, kind in types.items() if kind == "time"):
+            settle_times(rows, name, conventions, measures, found)
+        tell_series_apart(rows, layout, file_name, config, found)
+        return rows
+
     for index, batch in enumerate(layout.grid.batches(layout.header, layout.wanted)):
+        if spill and len(batch.lines) and sum(map(len, parts)) >= PIECE_ROWS:
+            as_written = dict(conventions.dated)  # numbers that turn out to be dates go on being read as numbers
+            spill(settled(join_frames(parts)), any(conventions.dated.values()))
+            parts, conventions.dated, found.pieces = [], as_written, found.pieces + 1
         skipped.update({"empty": batch.blank_lines} if batch.blank_lines else {})
         parts.append(_rows(CellReader(conventions, measures, batch), source, skipped, index == 0))
         untimed = 0 if "time" not in parts[-1] or parts[-1]["time"].count() else untimed + len(batch.lines)
         if untimed > limits.UNTIMED_ROWS:
             seen = "".join(f" ({problem})" for problem in parts[-1]["problem"].dropna()[:1])
             raise InputError(f"{untimed:,} rows on end have no readable time{seen}, so it is no table of readings.")
-    found = Findings(doubts=[*filter(None, [layout.grid.notes.get("warning")]), *layout.doubts])
     if parts:
         rows = join_frames(parts)
-        rows = _without_last_totals(rows, skipped) if layout.grid.head_lines else rows
-        for name in (name for name, kind in types.items() if kind == "time"):
-            settle_times(rows, name, conventions, measures, found)
-        tell_series_apart(rows, layout, file_name, config, found)
+        rows = settled(_without_last_totals(rows, skipped) if layout.grid.head_lines else rows)
     else:
         rows = empty_frame(source.raw_table)[[*types, "source_line", "problem"]]
     if len(set(conventions.dated.values())) > 1:
         raise InputError("some of its time columns hold dates and some numbers. Use one or the other.")
-    if skipped["not chosen by read.only"] and not len(rows):
+    if skipped["not chosen by read.only"] and not len(rows) and not found.pieces:
         raise InputError(f"none of its rows has the entries that read.only asks for: {config.read.only}.")
+    found.doubts = list(
+        dict.fromkeys([*filter(None, [layout.grid.notes.get("warning")]), *layout.doubts, *found.doubts])
+    )
     notes, settings = account(conventions, measures, found, +skipped)
     return ReadResult(rows, next(iter(conventions.dated.values()), None), notes, settings)
 

@@ -37,6 +37,11 @@ class Findings:
     notes: dict[str, str] = field(default_factory=dict)
     settings: dict[str, object] = field(default_factory=dict)  # by dotted key: what would have it read the same way
     doubts: list[str] = field(default_factory=list)
+    # What the earlier pieces of a long file have settled for the later ones.
+    pieces: int = 0
+    epochs: dict[str, str | None] = field(default_factory=dict)  # by column
+    signals: list[str] = field(default_factory=list)  # the headers that were taken as points
+    mixed: list[str] = field(default_factory=list)  # and those whose several names were combined
 
 
 def settle_times(rows: pd.DataFrame, name: str, conventions: Conventions, measures: Measures, found: Findings) -> None:
@@ -45,7 +50,9 @@ def settle_times(rows: pd.DataFrame, name: str, conventions: Conventions, measur
     header, local = layout.names[position].strip(), rows.pop(LOCAL + name).to_numpy()
     if position not in conventions.dated:
         return
-    if not conventions.dated[position] and (epoch := _epoch(rows, name, conventions, measures, found)):
+    if not conventions.dated[position] and name not in found.epochs:
+        found.epochs[name] = _epoch(rows, name, conventions, measures, found)
+    if epoch := found.epochs.get(name):
         days = to_epoch_days(rows[name].to_numpy(), epoch)
         is_no_date = (days < FIRST_DAY) | (days >= (LAST_DAY if config.read.numeric_times else PLAUSIBLE_DAYS[1]))
         refuse(rows, is_no_date, f"{name} is no date, as {EPOCH_NAMES[epoch]}")

@@ -1,5 +1,6 @@
+import gzip
+
 import pytest
-from pyarrow import fs
 
 from benchmarks import servers
 
@@ -7,26 +8,13 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
-def bucket(needs, monkeypatch):
-    needs(servers.MINIO, "MinIO")
-    with servers.minio_server() as environment:
-        monkeypatch.delenv("AWS_ENDPOINT_URL_S3", raising=False)
-        for name, value in environment.items():
-            monkeypatch.setenv(name, value)
-        client = fs.S3FileSystem(
-            access_key="wearline",
-            secret_key=servers.PASSWORD,
-            endpoint_override=environment["AWS_ENDPOINT_URL"],
-            region="us-east-1",
-            allow_bucket_creation=True,
-        )
-        client.create_dir("plant")
-        yield fs.SubTreeFileSystem("plant", client)
+def bucket(s3):
+    return s3.store.client
 
 
 def put(bucket, name, rows):
-    with bucket.open_output_stream(name) as stream:  # a name that ends in .gz is compressed
-        stream.write(f"unit,time,value\n{rows}".encode())
+    content = f"unit,time,value\n{rows}".encode()
+    bucket.put(name, gzip.compress(content) if name.endswith(".gz") else content)
 
 
 def test_objects_are_read_as_landing_files_are(bucket, sourced, lake, monkeypatch, documented):
@@ -45,7 +33,7 @@ def test_objects_are_read_as_landing_files_are(bucket, sourced, lake, monkeypatc
     assert take().fetched == 0
 
     put(bucket, "wear/2024/a.csv", "u,1,1\nu,2,5\n")
-    bucket.delete_file("wear/b.csv.gz")
+    bucket.delete(["wear/b.csv.gz"])
     taken = take()
     assert taken.values == [1, 5, 3, 4]
     assert sorted(taken.source_files["state"]) == ["overwritten", "present", "present", "removed"]
@@ -61,7 +49,6 @@ def test_objects_are_read_as_landing_files_are(bucket, sourced, lake, monkeypatc
             taken = take()
         assert told in taken.fault.lower() and "a-wrong-secret" not in taken.fault and taken.values == [1, 5, 4]
     assert take().fault is None
-    bucket.delete_file("wear/2024/a.csv")
+    bucket.delete(["wear/2024/a.csv"])
     taken = take()
     assert "no files" in taken.fault and taken.values == [1, 5, 4]
-    assert not (lake.root / ".wearline" / "f" / "downloads").exists()
