@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import dagster as dg
-from dagster_wearline.assets.fleet import FleetAssets, announce
+from dagster_wearline.assets.fleet import FleetAssets, announce, with_progress
 from dagster_wearline.assets.presentation import markdown, table_facts
 from dagster_wearline.resources.ingest.checks import Verdict, checks_of
 from dagster_wearline.resources.ingest.steps import check_inputs
@@ -18,7 +18,7 @@ OFFENDERS_SHOWN = 25
 
 
 @dataclass(frozen=True)
-class CheckedInputs:
+class CheckResult:
     facts: dict[str, dict[str, Any]]  # by table
     version: str
     verdicts: list[Verdict]
@@ -29,16 +29,16 @@ class CheckedInputs:
         return dg.Failure(faults, {"error": "InputError"}, allow_retries=False)
 
 
-def check_fleet(context: Any, session: Session, fleet: str) -> CheckedInputs:
+def check_fleet(context: Any, session: Session, fleet: str) -> CheckResult:
     """Writes the checked tables, and records whether the stages may use them."""
     with session.guard(fleet, context.retry_number):
-        refit = session[fleet]
+        refit = with_progress(session[fleet], context)
         refit.withdraw_pass()
-        intake = check_inputs(refit.lake, fleet, refit.kind, refit.config)
+        intake = check_inputs(refit.lake, fleet, refit.kind, refit.config, refit.division)
         refit.dated, facts = intake.dated, {}
         for name in list(intake.tables):
-            facts[name] = table_facts(name, intake.tables[name])
             refit.store(name, intake.tables.pop(name))
+            facts[name] = table_facts(refit.lake.table_file(name, fleet), refit.tables[name])
         blocking = {(check.table, check.name) for check in checks_of(refit.kind) if check.blocking}
         faults = [verdict for verdict in intake.verdicts if verdict.fault]
         blocked_by = [verdict for verdict in faults if (verdict.table, verdict.name) in blocking]
@@ -48,7 +48,7 @@ def check_fleet(context: Any, session: Session, fleet: str) -> CheckedInputs:
     announce(context, warnings=intake.notices + doubts)
     if blocked_by:
         announce(context, warnings=session.fail(fleet, "check_blocked", " ".join(str(v.fault) for v in blocked_by)))
-    return CheckedInputs(facts, digest(intake.source_ids, refit.config.result_settings()), intake.verdicts, blocked_by)
+    return CheckResult(facts, digest(intake.source_ids, refit.config.result_settings()), intake.verdicts, blocked_by)
 
 
 def checked_assets(assets: FleetAssets) -> dg.AssetsDefinition:

@@ -11,6 +11,7 @@ from dagster_wearline.assets.policies import automation_condition
 from dagster_wearline.assets.presentation import described
 from dagster_wearline.resources.runtime.session import Session
 from dagster_wearline.resources.versions.identity import code_version
+from dagster_wearline.resources.versions.refit import Refit
 
 from wearline.config import FleetConfig
 from wearline.registry.kinds import kind_named
@@ -93,3 +94,9 @@ def announce(context: Any, outcome: str | None = None, warnings: Iterable[str] =
         context.log.warning(warning, extra={FOR_USER: warning})
     if outcome:
         context.log.info(outcome, extra={FOR_USER: outcome})
+
+
+def with_progress(refit: Refit, context: Any) -> Refit:
+    """Long work then says in this step's log how far it has come."""
+    refit.compute.tell = lambda text: announce(context, text)
+    return refit

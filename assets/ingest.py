@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import dagster as dg
-from dagster_wearline.assets.fleet import FleetAssets
+from dagster_wearline.assets.fleet import FleetAssets, with_progress
 from dagster_wearline.assets.presentation import markdown
 from dagster_wearline.resources.ingest.ledger import load_ledger
 from dagster_wearline.resources.ingest.steps import ingest_inputs
@@ -25,7 +25,7 @@ def raw_assets(assets: FleetAssets) -> dg.AssetsDefinition:
         upstream = {name: (key.to_user_string(), values[arguments[key]]) for name, key in loaded.items()}
         session = assets.session(context)
         with session.guard(fleet, context.retry_number):
-            refit = session.begin(fleet)
+            refit = with_progress(session.begin(fleet), context)
             results = ingest_inputs(
                 refit.lake, fleet, kind, refit.config, refit.compute.map, upstream, refit.request.leave_unsettled
             )

@@ -5,10 +5,13 @@ from typing import Any
 
 import dagster as dg
 import pandas as pd
+from dagster_wearline.resources.storage.files import Place
+from dagster_wearline.resources.storage.parquet import read_head, read_table, row_count
 
 from wearline.tables import Table
 
 PREVIEW_ROWS = 8
+NEAREST_COLUMNS = ["unit", "status", "rul_p05", "rul_p50", "rul_p95", "time_unit", "due_p05"]
 MEDALS = {"main": "gold", "detail": "silver", "internal": "bronze"}  # the UI has a badge for each
 
 
@@ -46,18 +49,20 @@ def escaped(text: str) -> str:
     return re.sub(r"([\\`*_{}\[\]()<>#+!|~&:@])", r"\\\1", " ".join(text.split()))
 
 
-def table_facts(name: str, frame: pd.DataFrame) -> dict[str, Any]:
+def table_facts(file: Place, table: Table) -> dict[str, Any]:
     """A preview, numbers that the UI plots over time, and the table that an operator looks for first."""
-    facts: dict[str, Any] = {"dagster/row_count": len(frame), "preview": markdown(frame)}
-    if not len(frame):
+    name, head = table.name, read_head(file, table, PREVIEW_ROWS)
+    facts: dict[str, Any] = {"dagster/row_count": row_count(file), "preview": markdown(head)}
+    if not len(head):
         return facts
     if name == "model_fits":
-        facts["units_fitted"] = int(frame["unit"].nunique())
+        units = read_table(file, table, set(table.names) - {"unit"})["unit"]
+        facts["units_fitted"] = int(units.nunique())
     if name == "backtests":
-        facts |= {each: float(frame[each].iloc[0]) for each in ("coverage", "late_share", "interval_score", "units")}
+        facts |= {each: float(head[each].iloc[0]) for each in ("coverage", "late_share", "interval_score", "units")}
     if name == "rul_forecasts":
+        frame = read_table(file, table, set(table.names) - set(NEAREST_COLUMNS))
         nearest = frame[frame["status"] != "limit_reached"].sort_values(["due_p05", "rul_p05"]).dropna(subset="rul_p05")
-        shown = nearest[["unit", "status", "rul_p05", "rul_p50", "rul_p95", "time_unit", "due_p05"]]
-        facts["nearest_failure"] = markdown(shown.dropna(axis=1, how="all"), 10)
+        facts["nearest_failure"] = markdown(nearest[NEAREST_COLUMNS].dropna(axis=1, how="all"), 10)
         facts |= {f"units_{status}": int(count) for status, count in frame["status"].value_counts().items()}
     return facts

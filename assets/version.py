@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import dagster as dg
-import pandas as pd
-from dagster_wearline.assets.fleet import REPORT, STEP, FleetAssets, announce
+from dagster_wearline.assets.fleet import REPORT, STEP, FleetAssets, announce, with_progress
 from dagster_wearline.assets.policies import freshness_policy
 from dagster_wearline.assets.presentation import markdown, table_facts
 from dagster_wearline.resources.runtime.session import Session
@@ -18,7 +17,7 @@ from dagster_wearline.resources.versions.refit import Refit
 
 from wearline.engine.backtest.scores import coverage_fault
 from wearline.stages.kind import Kind, Stage
-from wearline.stages.shared import nearest_needs, stages_in_use, stages_of
+from wearline.stages.shared import nearest_needs, stages_in_use
 from wearline.tables.lake import FORECAST_VERSIONS
 
 COVERAGE = "coverage_is_as_promised"
@@ -28,12 +27,12 @@ Facts = dict[str, dict[str, Any]]  # by asset
 def publish_version(context: Any, session: Session, fleet: str) -> tuple[Refit, Facts]:
     """Computes the version unless the lake has it, and publishes it. Returns what the UI shows of each asset."""
     with session.guard(fleet, context.retry_number):
-        refit = session[fleet]
-        version, facts = refit.identity.version, {}
-        if not refit.is_redundant:
-            facts = {name: table_facts(name, frame) for name, frame in _computed(context, refit)}
-        elif not refit.is_aside:
-            facts = {name: table_facts(name, refit.load(name)) for name in refit.made}
+        refit = with_progress(session[fleet], context)
+        version, facts, is_computed = refit.identity.version, {}, not refit.is_redundant
+        if is_computed:
+            _compute(context, refit)
+        if is_computed or not refit.is_aside:
+            facts = {name: table_facts(refit.file_of(table), table) for name, table in refit.made.items()}
         outcome, warnings = session.finish(fleet, context.run.run_id)
         record = refit.lake.read(FORECAST_VERSIONS, fleet, version)
     announce(context, outcome, warnings)
@@ -47,12 +46,10 @@ def publish_version(context: Any, session: Session, fleet: str) -> tuple[Refit, 
     return refit, facts
 
 
-def _computed(context: Any, refit: Refit) -> Iterator[tuple[str, pd.DataFrame]]:
-    for stage in stages_of(refit.kind):
-        context.log.info(f"Computing {', '.join(t.name for t in stage.makes)}.", extra={STEP: stage.makes[0].name})
-        yield from refit.run_stage(stage)
+def _compute(context: Any, refit: Refit) -> None:
+    fleet = refit.run_stages(lambda names: context.log.info(f"Computing {', '.join(names)}.", extra={STEP: names[0]}))
     context.log.info("Drawing the report.", extra={STEP: REPORT})
-    refit.store_report(version_report(refit, lambda warning: announce(context, warnings=[warning])))
+    refit.store_report(version_report(refit, fleet, lambda warning: announce(context, warnings=[warning])))
 
 
 def _lineage(kind: Kind, stages: list[Stage]) -> dict[str, list[str]]:

@@ -127,3 +127,49 @@ def large_fleet(units: int, readings: int, first: int = 0) -> pd.DataFrame:
     value = start * (LARGE_LIMIT / start) ** share + lfilter([0.06], [1, -0.8], rng.standard_normal(share.shape))
     names = pd.Series([f"u{number:06d}" for number in range(first, first + units)]).repeat(readings)
     return pd.DataFrame({"unit": names.array, "time": (share * life).ravel(), "value": value.ravel()})
+
+
+def untidy_fleet(units: int, dated: bool) -> dict[str, pd.DataFrame]:
+    """The inputs of a simulated fleet with a limit of 10, in which a few units each have one of a plant's faults."""
+    rng, readings, events, register = np.random.default_rng(0), [], [], []
+    for number in range(units):
+        name, load, fault = f"P-{number:04d}", rng.uniform(1, 2), number % 37
+        time = np.arange(2 if fault == 1 else rng.integers(15, 70)) + 0.0
+        life = 90 / load * rng.lognormal(0, 0.15)
+        renewed = time[len(time) // 2] if fault in (2, 3) else np.inf
+        value = 1 + 9 * (np.where(time < renewed, time, time - renewed) / life) ** 1.4 + rng.normal(0, 0.04, len(time))
+        rows = pd.DataFrame({"unit": name, "point": "", "time": time, "value": value, "value_unit": "mm"})
+        own = {"unit": name, "load": load, "site": "north" if number % 3 else "south"}
+        if fault == 2:
+            events.append((name.lower(), renewed, "repair"))
+        elif fault == 4:
+            events.append((name, time[-1] + 1, "failure"))
+        elif fault == 5:
+            rows.loc[5:7, "value"] = -9999
+        elif fault == 6:
+            rows.loc[10:, "unit"] = f"p{number}"
+        elif fault == 7:
+            rows = rows.assign(value=value / 25.4, value_unit="in")
+        elif fault == 8:
+            rows.loc[3, "value"] = np.nan
+        elif fault == 9:
+            rows, own = rows.assign(value=20 - value), own | {"direction": "down"}
+        elif fault == 10:
+            rows, own = rows.assign(point=f"tag {number}", value=100 * value), own | {"limit": 1000}
+        elif fault == 11 and number < 100:
+            own |= {"limit": "none"}
+        elif fault == 12:
+            rows.loc[len(rows) - 12 :, "value"] = value[-12]
+        elif fault == 13 and dated:
+            rows.loc[4, "time"] = -19_000
+        elif fault == 14:
+            register += [own | {"load": 1.0}, {"unit": f"spare {number}"}]
+        readings.append(rows)
+        register.append(own)
+    log = pd.DataFrame(events, columns=["unit", "time", "event"])
+    inputs = {"readings": pd.concat(readings).sort_values("time", kind="stable").round(4), "events": log}
+    if dated:
+        inputs = {
+            name: rows.assign(time=pd.to_datetime(19_000 + rows["time"], unit="D")) for name, rows in inputs.items()
+        }
+    return inputs | {"units": pd.DataFrame(register)}

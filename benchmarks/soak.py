@@ -90,8 +90,8 @@ def run_steps(lake: Lake, instance: dg.DagsterInstance) -> None:
             refit.store(name, rows)
         refit.record_pass(intake.source_ids)
         if not refit.is_redundant:
-            for stage in _forecasts_only(stages_of(refit.kind)):
-                list(refit.run_stage(stage))
+            with patch("dagster_wearline.resources.versions.refit.stages_of", lambda k: _forecasts_only(stages_of(k))):
+                refit.run_stages(lambda names: None)
             refit.store_report("<html></html>")
         session.finish(FLEET, session.run_id)
 
@@ -109,7 +109,8 @@ def _forecasts_only(stages: Sequence[Stage]) -> list[Stage]:
 def _work(lake: Lake, orders: Connection) -> None:
     log.QUERY_START_SECONDS, webhook.PAUSES_SECONDS = 0, (0, 0)
     patch("dagster_wearline.resources.ingest.steps.input_verdicts", lambda *_: ()).start()
-    patch("dagster_wearline.resources.ingest.steps.fleet_doubts", lambda *_, **__: []).start()
+    patch("dagster_wearline.resources.ingest.accounts.validate_accepted", lambda *_: None).start()
+    patch("dagster_wearline.resources.ingest.checking.fleet_doubts", lambda *_, **__: []).start()
     patch("dagster_wearline.resources.runtime.upkeep.write_overview", lambda *_: None).start()
     patch("os.fsync", lambda _: None).start()  # it guards against a power cut, not a kill
     instance = dg.DagsterInstance.ephemeral()

@@ -1,9 +1,10 @@
 """Where independent pieces of work run: here, or on a Dask cluster. Either way the results come in order."""
 
 import sys
+import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
@@ -11,17 +12,38 @@ from typing import Any
 from wearline.errors import ConfigError, WearlineError
 
 CONNECT_SECONDS, WORKER_SECONDS, LOOK_SECONDS = 10, 60, 2
+PROGRESS_SECONDS = 20
 TASKS_AHEAD = 4  # for each worker thread; bounds the results held in memory
 
 
 class Compute:
     def __init__(self, scheduler: str | None) -> None:
         self.scheduler = scheduler
+        self.tell: Callable[[str], None] = lambda text: None  # of progress, where no terminal shows it
         self._client: Any = None
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any], label: str) -> Iterator[Any]:
         results = self._on_cluster(function, items) if self.scheduler else map(function, items)
-        return _with_progress(results, label) if sys.stderr.isatty() else results
+        return self._with_progress(results, label, f" of {len(items):,}" if isinstance(items, Sized) else "")
+
+    def _with_progress(self, results: Iterator[Any], label: str, of_all: str) -> Iterator[Any]:
+        """From a thread, since one task may take minutes."""
+        started, is_over, done, is_terminal = time.monotonic(), threading.Event(), 0, sys.stderr.isatty()
+
+        def watch() -> None:
+            while not is_over.wait(1 if is_terminal else PROGRESS_SECONDS):
+                text = f"{label}: {done:,}{of_all} done after {time.monotonic() - started:.0f} s"
+                sys.stderr.write(f"\r\x1b[2K  {text}") if is_terminal else self.tell(text)
+
+        (watcher := threading.Thread(target=watch, daemon=True)).start()
+        try:
+            for result in results:
+                done += 1
+                yield result
+        finally:
+            is_over.set()
+            watcher.join()
+            sys.stderr.write("\r\x1b[2K" * is_terminal)
 
     def close(self) -> None:
         if self._client:
@@ -94,14 +116,3 @@ class _Task:
 
     def __call__(self) -> Any:
         return self.function(self.item)
-
-
-def _with_progress(results: Iterator[Any], label: str) -> Iterator[Any]:
-    started = time.monotonic()
-    try:
-        for done, result in enumerate(results, 1):
-            if (seconds := time.monotonic() - started) > 1:
-                sys.stderr.write(f"\r\x1b[2K  {label}: {done:,} done in {seconds:.0f} s")
-            yield result
-    finally:
-        sys.stderr.write("\r\x1b[2K")

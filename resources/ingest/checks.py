@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import pandas as pd
-from dagster_wearline.resources.ingest.expectations import validate_accepted, validate_refusals
+from dagster_wearline.resources.ingest.accounts import Account
+from dagster_wearline.resources.ingest.expectations import Outcome, validate_filled, validate_refusals
 from dagster_wearline.resources.ingest.ledger import Entry
-from dagster_wearline.resources.ingest.merging import Checked
 
 from wearline.config import FleetConfig
 from wearline.errors import InputError
 from wearline.inputs.checks.warnings import CHECKS, summary_of
-from wearline.inputs.supplied import describe_refusals, one_clock
+from wearline.inputs.supplied import bare_rows, describe_refusals, one_clock
 from wearline.measures.clock import describe_time, to_days
 from wearline.stages.kind import Kind
 
@@ -55,42 +55,38 @@ def fleet_clock(ledger: list[Entry]) -> bool:
     return one_clock({entry.shown: entry.is_dated for entry in ledger if entry.counts and entry.is_dated is not None})
 
 
-def input_verdicts(fleet: str, kind: Kind, config: FleetConfig, checked: dict[str, Checked]) -> Iterator[Verdict]:
+def input_verdicts(fleet: str, kind: Kind, config: FleetConfig, accounts: dict[str, Account]) -> Iterator[Verdict]:
     primary = [source for source in kind.inputs if source.primary]
-    starved = not any(len(checked[source.name].accepted) for source in primary)
+    starved = not any(accounts[source.name].accepted for source in primary)
     for source in kind.inputs:
-        each = checked[source.name]
-        must_have_rows = starved and source is primary[0]
-        outcomes = []
-        if must_have_rows or len(each.accepted) or each.rows_judged:
-            outcomes = [
-                validate_accepted(each, source, must_have_rows),
-                validate_refusals(each, source, config.max_refused_share),
-            ]
+        each, must_have_rows = accounts[source.name], starved and source is primary[0]
+        share, refusals = each.judged / max(each.rows_judged, 1), Outcome([], [])
+        accepted = validate_filled(bare_rows(source), source) if must_have_rows else each.outcome
+        if must_have_rows or each.accepted or each.rows_judged:
+            refusals = validate_refusals(share, source, config.max_refused_share)
         fault = None
-        if outcomes and outcomes[1].failures:
+        if refusals.failures:
             fault = (
-                f"{len(each.judged):,} of the {each.rows_judged:,} rows of {source.name} were refused, more than "
-                f"max_refused_share ({config.max_refused_share:g}): {describe_refusals(each.judged)}. "
+                f"{each.judged:,} of the {each.rows_judged:,} rows of {source.name} were refused, more than "
+                f"max_refused_share ({config.max_refused_share:g}): {describe_refusals(each.offenders)}. "
                 "Mend the file, or withdraw it with `wearline forget`."
             )
-        elif must_have_rows and outcomes[0].failures:
+        elif must_have_rows and accepted.failures:
             fault = f"{source.name} is empty: no usable rows came from landing/{fleet}/{source.name}/ or a source."
-        elif outcomes and outcomes[0].failures:
-            fault = f"{source.name} fails these expectations: {'; '.join(outcomes[0].failures)}."
+        elif accepted.failures:
+            fault = f"{source.name} fails these expectations: {'; '.join(accepted.failures)}."
         facts: dict[str, str | int | float] = {
-            "rows_accepted": len(each.accepted),
-            "rows_refused": len(each.refused),
-            "refused_share": len(each.judged) / max(each.rows_judged, 1),
-            "expectations": "; ".join(text for outcome in outcomes for text in outcome.expectations),
+            "rows_accepted": each.accepted,
+            "rows_refused": each.refused,
+            "refused_share": share,
+            "expectations": "; ".join(accepted.expectations + refusals.expectations),
         }
-        yield Verdict(
-            source.name, "meets_expectations", fault, each.judged.drop(columns=["source_id", "is_expected"]), facts
-        )
+        offenders = each.offenders.drop(columns=["source_id", "is_expected", "rows"])
+        yield Verdict(source.name, "meets_expectations", fault, offenders, facts)
 
 
 def file_verdicts(
-    kind: Kind, config: FleetConfig, checked: dict[str, Checked], ledger: list[Entry]
+    kind: Kind, config: FleetConfig, accounts: dict[str, Account], ledger: list[Entry]
 ) -> Iterator[Verdict]:
     accumulating = {source.name for source in kind.inputs if source.primary}
     faults = {entry.shown: str(entry.error) for entry in ledger if entry.state == "unreadable"}
@@ -109,7 +105,7 @@ def file_verdicts(
     summary = " ".join(list(faults.values())[:5]) + (f" And {len(faults) - 5:,} more files." if len(faults) > 5 else "")
     yield Verdict(FILES, "files_are_readable", summary or None, listed)
 
-    unbalanced = pd.concat([each.unbalanced for each in checked.values()])
+    unbalanced = pd.concat([each.unbalanced for each in accounts.values()])
     fault = f"The rows of {', '.join(unbalanced['source_file'])} do not add up. Raw files of the lake may be damaged."
     yield Verdict(FILES, "rows_are_accounted_for", fault if len(unbalanced) else None, unbalanced)
 

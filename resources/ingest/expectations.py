@@ -1,15 +1,15 @@
 """Great Expectations suites, built from the table declarations."""
 
 import os
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, dataclass
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from dagster_wearline.resources.ingest.imports import deferring
-from dagster_wearline.resources.ingest.merging import Checked
 
 from wearline.inputs import Input
 
@@ -18,9 +18,12 @@ BATCH_ROWS = 2_000_000
 
 @dataclass(frozen=True)
 class Outcome:
-    suite: str
     expectations: list[str]
     failures: list[str]
+
+    @classmethod
+    def total(cls, parts: Sequence["Outcome"]) -> "Outcome":
+        return cls(*(list(dict.fromkeys(chain(*lists))) for lists in zip(*map(astuple, parts), strict=True)))
 
 
 @cache
@@ -46,17 +49,21 @@ def _validate(name: str, expectations: list[Any], rows: pd.DataFrame) -> Outcome
         batch = whole.get_batch({"dataframe": rows.iloc[start : start + BATCH_ROWS]})
         report = batch.validate(suite, result_format="BOOLEAN_ONLY")
         failures += [str(each.expectation_config.description) for each in report.results if not each.success]
-    return Outcome(name, [each.description for each in expectations], list(dict.fromkeys(failures)))
+    return Outcome([each.description for each in expectations], list(dict.fromkeys(failures)))
 
 
-def validate_accepted(checked: Checked, source: Input, must_have_rows: bool) -> Outcome:
-    """Most expectations pass on no rows at all, so the count is expected first."""
+def validate_accepted(rows: pd.DataFrame, source: Input) -> Outcome:
+    if not len(rows):
+        return Outcome([], [])
+    expectations = list(_of_columns(_great_expectations()[0].expectations, rows, source))
+    return _validate(f"{source.name}_accepted", expectations, rows)
+
+
+def validate_filled(rows: pd.DataFrame, source: Input) -> Outcome:
+    """The other expectations pass on no rows at all."""
     expect = _great_expectations()[0].expectations
-    counted = [expect.ExpectTableRowCountToBeBetween(min_value=1, description="there is at least one accepted row")]
-    expectations = (counted if must_have_rows else []) + (
-        list(_of_columns(expect, checked.accepted, source)) if len(checked.accepted) else []
-    )
-    return _validate(f"{source.name}_accepted", expectations, checked.accepted)
+    filled = expect.ExpectTableRowCountToBeBetween(min_value=1, description="there is at least one accepted row")
+    return _validate(f"{source.name}_filled", [filled], rows)
 
 
 def _of_columns(expect: Any, rows: pd.DataFrame, source: Input) -> Iterator[Any]:
@@ -84,10 +91,10 @@ def _of_columns(expect: Any, rows: pd.DataFrame, source: Input) -> Iterator[Any]
             )
 
 
-def validate_refusals(checked: Checked, source: Input, most: float) -> Outcome:
+def validate_refusals(refused_share: float, source: Input, most: float) -> Outcome:
     expect = _great_expectations()[0].expectations
     share = expect.ExpectColumnValuesToBeBetween(
         column="refused_share", max_value=most + 1e-12, description=f"at most {most:.0%} of the rows are refused"
     )
-    counts = pd.DataFrame({"refused_share": [len(checked.judged) / max(checked.rows_judged, 1)]})
+    counts = pd.DataFrame({"refused_share": [refused_share]})
     return _validate(f"{source.name}_refusals", [share], counts)

@@ -12,6 +12,7 @@ from dagster_wearline.resources.storage.lake import Lake
 from dagster_wearline.resources.storage.parts import Parts
 
 from wearline.inputs import Input
+from wearline.inputs.buckets import WHOLE, Bucket
 from wearline.inputs.checks.known import Known
 from wearline.inputs.checks.merging import Merged, merge_rows
 from wearline.inputs.readers.reader import join_frames
@@ -32,10 +33,6 @@ class Checked:
     rows_judged: int
     notices: list[str]
 
-    @property
-    def unbalanced(self) -> pd.DataFrame:
-        return self.files[self.files[OUTCOMES].sum(axis=1) != self.files["rows_read"]]
-
 
 def merge_entries(
     lake: Lake,
@@ -45,11 +42,19 @@ def merge_entries(
     ledger: list[Entry],
     chosen: Collection[int],
     known: Known | None = None,
+    bucket: Bucket = WHOLE,
 ) -> tuple[Merged, dict[int, int]]:
     """The merged rows of the `chosen` readings of files, whose `source_id` becomes the reading's precedence.
 
     Also returns, for each reading, how many of its rows were left out because a later one holds the very same.
     """
+    rows, repeats = raw_rows(lake, fleet, source, config, ledger, chosen, bucket)
+    return merge_rows(rows, source, known or Known(config)), repeats
+
+
+def raw_rows(
+    lake: Lake, fleet: str, source: Input, config: Any, ledger: list[Entry], chosen: Collection[int], bucket: Bucket
+) -> tuple[pd.DataFrame, dict[int, int]]:
     ledger = [entry for entry in ledger if entry.input == source.name]
     entries = [entry for entry in ledger if entry.source_id in chosen]
     precedence = np.full(max((entry.source_id for entry in entries), default=0) + 2, -1, np.int32)
@@ -57,20 +62,19 @@ def merge_entries(
     holders = Holders(ledger, entries, lambda entry: entry.source_id if source.snapshot else entry.precedence)
     store, parts = Parts(lake, fleet, source.raw_table), []
     for part in parts_holding(ledger, entries):
-        rows = holders.assign(store.read(part))
+        rows = holders.assign(store.read(part, bucket))
         if source.snapshot:
             rows["_reading"] = rows["source_id"]
         rows["source_id"] = precedence.take(rows["source_id"], mode="clip")
         if (sentinels := config.for_input(source.name).read.sentinels) and not source.reader:
             _refuse_sentinels(rows, source, sentinels)
         rows["source_line"] = rows["source_line"].astype(np.int32)
-        if (counted := rows["source_id"] >= 0).any():
+        if (counted := rows["source_id"] >= 0).any() or bucket != WHOLE:  # all buckets get the same columns
             parts.append(rows if counted.all() else rows[counted].reset_index(drop=True))
         del rows
     if source.snapshot and parts:  # the last row for a key wins
         parts = [sort_rows(join_frames(parts), ["_reading", "source_line"]).drop(columns="_reading")]
-    merged = merge_rows(join_frames(parts) if parts else bare_rows(source), source, known or Known(config))
-    return merged, holders.repeats()
+    return join_frames(parts) if parts else bare_rows(source), holders.repeats()
 
 
 def parts_holding(ledger: list[Entry], entries: list[Entry]) -> list[str]:
@@ -90,10 +94,17 @@ def _refuse_sentinels(rows: pd.DataFrame, source: Input, sentinels: Sequence[flo
 
 
 def check_input(
-    lake: Lake, fleet: str, source: Input, config: Any, ledger: list[Entry], known: Known | None = None
+    lake: Lake,
+    fleet: str,
+    source: Input,
+    config: Any,
+    ledger: list[Entry],
+    known: Known | None = None,
+    bucket: Bucket = WHOLE,
 ) -> Checked:
+    """The counts of all buckets add up: what was read but concerns no unit is counted in the first."""
     entries = [entry for entry in ledger if entry.input == source.name]
-    merged, repeats = merge_entries(lake, fleet, source, config, entries, counting(entries), known)
+    merged, repeats = merge_entries(lake, fleet, source, config, entries, counting(entries), known, bucket)
     repeated = np.array([repeats.get(entry.source_id, 0) for entry in entries], int)
     files = ledger_frame(entries)
     counts, rank = np.array([entry.counts for entry in entries], bool), files["precedence"].to_numpy(int)
@@ -101,6 +112,7 @@ def check_input(
     def per_file(ids: Any) -> Any:
         return np.where(counts, np.bincount(np.asarray(ids, np.int32), minlength=rank.max(initial=0) + 1)[rank], 0)
 
+    read = files["rows_read"] * (bucket.low == 0)
     stale = merged.refused["source_id"].isin(rank[counts & (files["state"] == "overwritten")])
     refused = merged.refused[~stale]
     files = files.assign(
@@ -109,12 +121,12 @@ def check_input(
         rows_refused=per_file(refused["source_id"]),
         rows_duplicate=per_file(merged.duplicate_ids) + repeated,
         rows_superseded=np.where(
-            counts, per_file(merged.superseded_ids) + per_file(merged.refused["source_id"][stale]), files["rows_read"]
+            counts, per_file(merged.superseded_ids) + per_file(merged.refused["source_id"][stale]), read
         ),
     )
     present = (files["state"] == "present").to_numpy()
     judged = refused[refused["source_id"].isin(rank[present])]
-    rows_judged = int((files["rows_read"] - repeated)[present].sum() - judged["is_expected"].sum())
+    rows_judged = int((read - repeated)[present].sum() - judged["is_expected"].sum())
     return Checked(
         merged.accepted,
         refused.drop(columns="source_id").assign(input=source.name),

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from dagster_wearline.resources.ingest.checking import RawFleet, checked_tables
 from dagster_wearline.resources.ingest.checks import (
     Verdict,
     doubt_verdicts,
@@ -14,8 +16,9 @@ from dagster_wearline.resources.ingest.checks import (
     input_verdicts,
 )
 from dagster_wearline.resources.ingest.compaction import compact
+from dagster_wearline.resources.ingest.division import Division
 from dagster_wearline.resources.ingest.ledger import Entry, counting, load_ledger
-from dagster_wearline.resources.ingest.merging import check_input, merge_entries
+from dagster_wearline.resources.ingest.merging import merge_entries
 from dagster_wearline.resources.ingest.sources.choice import sources_of
 from dagster_wearline.resources.ingest.sources.source import reading_settings
 from dagster_wearline.resources.ingest.storing import Ingested, ingest
@@ -25,23 +28,16 @@ from dagster_wearline.resources.storage.lake import Lake
 from wearline.config import FleetConfig
 from wearline.errors import InputError
 from wearline.inputs import FileContext
-from wearline.inputs.checks.known import Known
-from wearline.inputs.checks.merging import merge_inputs
-from wearline.inputs.checks.mismatches import fleet_doubts
 from wearline.inputs.readers import is_ignored
 from wearline.measures.clock import to_days
 from wearline.measures.wording import counted
 from wearline.numerics.parallel import Mapper
 from wearline.stages.kind import Kind
-from wearline.tables import Table
-from wearline.tables.arrow import empty_frame
-from wearline.tables.inputs import CONFLICTS, REJECTED_ROWS, SOURCE_FILES
-from wearline.tables.lake import DATA_WARNINGS
 
 
 @dataclass(frozen=True)
 class Intake:
-    tables: dict[str, pd.DataFrame]
+    tables: dict[str, Any]  # frames, or for a large fleet scratch files
     verdicts: list[Verdict]
     dated: bool
     source_ids: list[int]
@@ -71,49 +67,31 @@ def ingest_inputs(
     return results
 
 
-def check_inputs(lake: Lake, fleet: str, kind: Kind, config: FleetConfig) -> Intake:
+def check_inputs(lake: Lake, fleet: str, kind: Kind, config: FleetConfig, division: Division | None = None) -> Intake:
     ledger = load_ledger(lake, fleet)
     try:
         dated = fleet_clock(ledger)
     except InputError:  # a verdict reports it
         dated = False
-    checked = merge_inputs(
-        kind.inputs, Known(config, dated), lambda source, known: check_input(lake, fleet, source, config, ledger, known)
-    )
     now = float(to_days(pd.Series([pd.Timestamp.now("UTC")]))[0])
-    primary = [source for source in kind.inputs if source.primary]
-    accepted = {name: each.accepted for name, each in checked.items()}
-    doubts = fleet_doubts(accepted, kind.inputs, config, now if dated else None)
-    tables = accepted | {
-        "rejected_rows": _joined([each.refused for each in checked.values()], REJECTED_ROWS),
-        "conflicts": _joined([each.conflicts for each in checked.values()], CONFLICTS),
-        "source_files": _joined([each.files for each in checked.values()], SOURCE_FILES),
-        "data_warnings": _joined(doubts, DATA_WARNINGS),
-    }
-    times = [
-        tables[s.name]["time"].max() for s in primary if dated and len(tables[s.name]) and "time" in tables[s.name]
-    ]
+    accounts, tables = checked_tables(RawFleet(lake, fleet, config, ledger, dated, now), division)
+    times = [accounts[source.name].newest for source in kind.inputs if source.primary and dated]
     verdicts = [
-        *file_verdicts(kind, config, checked, ledger),
-        *input_verdicts(fleet, kind, config, checked),
-        freshness_verdict(config, max(times, default=None), ledger, now),
+        *file_verdicts(kind, config, accounts, ledger),
+        *input_verdicts(fleet, kind, config, accounts),
+        freshness_verdict(config, max(filter(np.isfinite, times), default=None), ledger, now),
         *doubt_verdicts(tables["data_warnings"]),
     ]
     warned = (entry for entry in ledger if entry.warning and entry.state == "present")
     notices = list(dict.fromkeys(f"{entry.origin}: {entry.warning}" for entry in warned))
-    notices += [text for each in checked.values() for text in each.notices]
+    notices += [text for each in accounts.values() for text in each.notices]
     notices += _strays(lake, fleet, kind) + _read_otherwise(ledger, kind, config)
     notices += [text for text, _ in vanished_inputs(lake, fleet, kind, ledger).values()]
-    if unexpected := int((~tables["rejected_rows"]["is_expected"].astype(bool)).sum()):
+    if unexpected := sum(each.unexpected for each in accounts.values()):
         notices.append(f"Refused {counted(unexpected, 'row')}; see the table rejected_rows.")
-    if len(tables["conflicts"]):
-        notices.append(f"Later rows corrected {counted(len(tables['conflicts']), 'row')}; see the table conflicts.")
+    if conflicts := sum(each.conflicts for each in accounts.values()):
+        notices.append(f"Later rows corrected {counted(conflicts, 'row')}; see the table conflicts.")
     return Intake(tables, verdicts, dated, [entry.source_id for entry in ledger if entry.counts], notices)
-
-
-def _joined(frames: list[pd.DataFrame], table: Table) -> pd.DataFrame:
-    filled = [frame for frame in frames if len(frame)]
-    return pd.concat(filled, ignore_index=True) if filled else empty_frame(table)
 
 
 def _read_otherwise(ledger: list[Entry], kind: Kind, config: FleetConfig) -> list[str]:

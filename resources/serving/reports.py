@@ -19,6 +19,7 @@ from wearline.report.fleet_page import fleet_page
 from wearline.report.overview import Standing, overview_page
 from wearline.report.pages import embedded, with_embedded
 from wearline.report.unit_data import change_data, history_data, past_versions_shown
+from wearline.stages.kind import Fleet
 from wearline.tables import Table
 from wearline.tables.arrow import empty_frame
 from wearline.tables.forecasts import BACKTESTS, RUL_FORECASTS
@@ -29,15 +30,15 @@ from wearline.tables.planning import POLICY_COSTS
 MOST_EXPLAINED_ROWS = 200_000
 
 
-def version_report(refit: Refit, warn: Callable[[str], None]) -> str:
-    page = fleet_page(refit.fleet, refit.identity.version, warn)
+def version_report(refit: Refit, fleet: Fleet, warn: Callable[[str], None]) -> str:
+    page = fleet_page(fleet, refit.identity.version, warn)
     history = _history(refit.versions, refit.identity.version, embedded(page, "plans")[0], refit.config)
     return with_embedded(page, "versions", {"history": history})
 
 
 def _history(versions: Versions, version: str, plan: dict[str, Any], config: FleetConfig) -> list[list[Any]]:
     others = [each for each in versions.published if each != version][-past_versions_shown(plan["units"]) :]
-    forecasts = [versions.lake.read(RUL_FORECASTS, versions.fleet, each) for each in others]
+    forecasts = (versions.lake.read(RUL_FORECASTS, versions.fleet, each) for each in others)
     return history_data(plan, forecasts, config.timezone)
 
 

@@ -19,7 +19,7 @@ from dagster_wearline.resources.storage.store import Revision
 
 from wearline.errors import LakeError
 from wearline.inputs.buckets import HASHES, WHOLE, Bucket, bucket_hashes, buckets_for
-from wearline.numerics.arrays import Ints
+from wearline.numerics.arrays import Ints, sort_rows
 from wearline.tables import Table
 from wearline.tables.arrow import CATEGORIES, to_arrow, to_frame
 
@@ -138,6 +138,21 @@ def read_table(path: Place, table: Table, without: Collection[str] = (), bucket:
             columns[name] = to_frame(file.read([name]))[name]
             pa.default_memory_pool().release_unused()
         return pd.DataFrame(columns, copy=False)
+
+
+def read_by_unit(path: Place, table: Table, without: Collection[str] = (), bucket: Bucket = WHOLE) -> pd.DataFrame:
+    """As `read_table`, in the order that the table would have if it had not been made in buckets."""
+    with opened(path) as file:
+        is_mixed = len({each for each in buckets_in(file) if each.overlaps(bucket)}) > 1
+    rows = read_table(path, table, without, bucket)
+    return sort_rows(rows, ["unit"]) if is_mixed else rows
+
+
+def read_head(path: Place, table: Table, count: int) -> pd.DataFrame:
+    with opened(path) as file:
+        names = _names(file, table, ())
+        first = next(file.iter_batches(count, columns=names), None)
+        return to_frame(trimmed(pa.table(first)) if first else file.schema_arrow.empty_table().select(names))
 
 
 def read_slices(

@@ -89,8 +89,21 @@ class S3Client:
     def put(self, key: str, content: Path | bytes, expected: str | None = None) -> str:
         """Returns the new stamp. With `expected`, only if that is the object's stamp; an empty one means no object."""
         mode: Any = "overwrite" if expected is None else {"e_tag": expected} if expected else "create"
-        with self._asking(key):
-            return str(self._store.put(key, content, mode=mode, chunk_size=BLOCK_BYTES, max_concurrency=4)["e_tag"])
+        # obstore does not repeat a conditional write, and MinIO drops its connection after refusing one.
+        tries_left = RETRIES * (expected is not None)
+        while True:
+            try:
+                with self._asking(key):
+                    answer = self._store.put(key, content, mode=mode, chunk_size=BLOCK_BYTES, max_concurrency=4)
+                return str(answer["e_tag"])
+            except ConnectionError:
+                if (tries_left := tries_left - 1) < 0:
+                    raise
+            except ChangedMeanwhile:
+                found, status = self.get(key)
+                if found == (content if isinstance(content, bytes) else content.read_bytes()):
+                    return status.stamp  # an earlier try arrived, and only its answer was lost
+                raise
 
     def copy(self, source: str, target: str) -> None:
         with self._asking(source):

@@ -1,25 +1,36 @@
 """Running a fleet's stages in memory from what the lake holds: to backtest it, or to verify a version."""
 
 import json
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from dagster_wearline.resources.compute import Compute
+from dagster_wearline.resources.ingest.checking import RawFleet, checked_tables
 from dagster_wearline.resources.ingest.checks import fleet_clock
+from dagster_wearline.resources.ingest.division import Division
 from dagster_wearline.resources.ingest.ledger import counting, from_ranges, load_ledger
 from dagster_wearline.resources.ingest.merging import merge_entries
 from dagster_wearline.resources.storage.lake import Lake
-from dagster_wearline.resources.storage.parquet import check_intact
+from dagster_wearline.resources.storage.parquet import check_intact, read_table
+from dagster_wearline.resources.versions.divided import Divided
 from dagster_wearline.resources.versions.identity import identify
+from dagster_wearline.resources.versions.inputs import CheckedInputs
 from dagster_wearline.resources.versions.log import Versions
 
 from wearline.config import FleetConfig
 from wearline.errors import LakeError
 from wearline.inputs.as_of import parse_time
+from wearline.inputs.buckets import WHOLE
 from wearline.inputs.checks.known import Known
 from wearline.inputs.checks.merging import merge_inputs
-from wearline.numerics.arrays import holds_lists, row_hashes
+from wearline.numerics.arrays import holds_lists, row_hashes, sort_rows
 from wearline.registry.kinds import kind_named
 from wearline.registry.settings import parse_fleet
 from wearline.stages.in_memory import fleet_from_rows
@@ -32,19 +43,44 @@ TOLERANCE = 1e-7  # processors and libraries may round differently
 
 
 def present_fleet(lake: Lake, fleet: str, as_of: str | None) -> Fleet:
-    """From the files ingested so far and the present settings."""
+    """To backtest: from the files ingested so far and the present settings. Of a large fleet, only the sample."""
     config = lake.config().fleets[fleet]
     ledger = load_ledger(lake, fleet)
     if not counting(ledger):
         raise LakeError(f"{fleet} has ingested nothing yet. Run `wearline run` first.")
     cut = None if as_of is None else parse_time(as_of, fleet_clock(ledger), config.timezone, "--as-of")
-    return _fleet(lake, fleet, config, counting(ledger), cut)
+    with _divided(lake, fleet, config, counting(ledger), cut) as divided:
+        return divided.sample_fleet() if divided else _fleet(lake, fleet, config, counting(ledger), cut)
 
 
 def recorded_fleet(lake: Lake, name: str, record: Any) -> Fleet:
     """From the inputs and settings that a version's row of `forecast_versions` names."""
-    config, sources = parse_fleet(json.loads(record["config"])), from_ranges(record["source_ids"])
-    return _fleet(lake, name, config, sources, _cut(record))
+    return _fleet(lake, name, *_recorded(record))
+
+
+def _recorded(record: Any) -> tuple[FleetConfig, set[int], float | None]:
+    return parse_fleet(json.loads(record["config"])), from_ranges(record["source_ids"]), _cut(record)
+
+
+@contextmanager
+def _divided(
+    lake: Lake, fleet: str, config: FleetConfig, chosen: set[int], cut: float | None
+) -> Iterator[Divided | None]:
+    """A large fleet, checked anew into a temporary folder, since the lake may be read-only. None for any other."""
+    ledger = [
+        replace(entry, state="present" if entry.source_id in chosen else "replaced", is_forgotten=False)
+        for entry in load_ledger(lake, fleet)
+    ]
+    raw = RawFleet(lake, fleet, config, ledger, any(entry.is_dated for entry in ledger if entry.counts), np.inf)
+    with TemporaryDirectory(prefix="wearline-") as folder:
+        division, divided = Division(Compute(None).map, Path(folder), lake.config().settings.bucket_rows), None
+        if len(raw.buckets(division)) > 1:
+            tables = checked_tables(raw, division)[1]
+            files = {
+                name: tables[name] for name in (*(s.name for s in kind_named(config.kind).inputs), "rejected_rows")
+            }
+            divided = Divided.of(CheckedInputs(fleet, config, raw.dated, cut, files), division)
+        yield divided if divided and divided.sample else None
 
 
 def _cut(record: Any) -> float | None:
@@ -73,24 +109,44 @@ def verify(lake: Lake, name: str, version: str) -> pd.DataFrame:
     for path in versions.files(version):
         check_intact(path, thoroughly=True)
     record: Any = versions.record(version)
-    fleet = recorded_fleet(lake, name, record)
-    inputs = {source.name: source.table for source in fleet.kind.inputs}
-    now = identify(fleet.kind, fleet.config, lambda each: as_stored(fleet.stored(each), inputs[each]), _cut(record))
-    faults = {"inputs": None if now.data_hash == record["data_hash"] else "the accepted rows differ"}
-    for table in (table for stage in stages_of(fleet.kind) for table in stage.makes if table.versioned):
-        if lake.table_file(table.name, name, version).exists() or now.code_version == record["code_version"]:
-            stored = lake.read(table, name, version)
-            faults[table.name] = "; ".join(_differences(stored, as_stored(fleet[table.name], table), table)) or None
+    with _divided(lake, name, *_recorded(record)) as divided:
+        if divided:
+            kind, now, buckets, files = divided.inputs.kind, divided.identity, divided.buckets, divided.compute()[0]
+        else:
+            fleet, buckets = recorded_fleet(lake, name, record), [WHOLE]
+            kind, inputs = fleet.kind, {source.name: source.table for source in fleet.kind.inputs}
+            now = identify(kind, fleet.config, lambda each: as_stored(fleet.stored(each), inputs[each]), _cut(record))
+
+        def pairs(table: Table) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+            for bucket in buckets:
+                fresh = (
+                    read_table(files[table.name], table, (), bucket) if divided else as_stored(fleet[table.name], table)
+                )
+                yield read_table(lake.table_file(table.name, name, version), table, (), bucket), fresh
+
+        faults = {"inputs": None if now.data_hash == record["data_hash"] else "the accepted rows differ"}
+        for table in (table for stage in stages_of(kind) for table in stage.makes if table.versioned):
+            if lake.table_file(table.name, name, version).exists() or now.code_version == record["code_version"]:
+                faults[table.name] = _differences(pairs(table), table)
     rows = [(item, "differs" if fault else "same", fault) for item, fault in faults.items()]
     if now.code_version != record["code_version"]:
         rows.insert(0, ("code", "changed", f"published by {record['code_version']}, checked by {now.code_version}"))
     return pd.DataFrame(rows, columns=["item", "result", "detail"]).assign(fleet=name, version=version)
 
 
-def _differences(stored: pd.DataFrame, fresh: pd.DataFrame, table: Table) -> Iterator[str]:
-    if len(stored) != len(fresh):
-        yield f"{len(stored):,} rows were published, and {len(fresh):,} computed now"
-        return
+def _differences(pairs: Iterable[tuple[pd.DataFrame, pd.DataFrame]], table: Table) -> str | None:
+    """Between the rows that were published and those computed now, a bucket at a time."""
+    lengths, cells = [], Counter[str]()
+    for pair in pairs:
+        stored, fresh = (sort_rows(rows, ["unit"]) if "unit" in rows else rows for rows in pair)
+        lengths.append((len(stored), len(fresh)))
+        cells.update(dict(_differing_cells(stored, fresh, table)) if len(stored) == len(fresh) else {})
+    if any(old != new for old, new in lengths):
+        return "{:,} rows were published, and {:,} computed now".format(*np.sum(lengths, axis=0))
+    return "; ".join(f"{name} in {count:,} rows" for name, count in cells.items()) or None
+
+
+def _differing_cells(stored: pd.DataFrame, fresh: pd.DataFrame, table: Table) -> Iterator[tuple[str, int]]:
     for name in (name for name in table.names if name in stored and len(stored)):
         old, new = stored[name], fresh.get(name, pd.Series(np.nan, stored.index))
         if table[name].type in ("number", "time"):
@@ -100,4 +156,4 @@ def _differences(stored: pd.DataFrame, fresh: pd.DataFrame, table: Table) -> Ite
         else:
             same = ((old.astype(object) == new.astype(object)) | (old.isna() & new.isna())).to_numpy()
         if not same.all():
-            yield f"{name} in {(~same).sum():,} rows"
+            yield name, int((~same).sum())

@@ -1,26 +1,28 @@
 """One run of one fleet: it holds the fleet's lock, keeps the stages' tables apart, and publishes them at once."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 import pyarrow as pa
 from dagster_wearline.resources.compute import Compute
+from dagster_wearline.resources.ingest.division import Division
 from dagster_wearline.resources.ingest.ledger import as_ranges
 from dagster_wearline.resources.storage.files import Place, place_copy, read_note, remove_folder, write_text
 from dagster_wearline.resources.storage.lake import Lake
 from dagster_wearline.resources.storage.parquet import read_table, write_table
+from dagster_wearline.resources.versions.divided import Divided
 from dagster_wearline.resources.versions.identity import Identity, identify
+from dagster_wearline.resources.versions.inputs import CheckedInputs
 from dagster_wearline.resources.versions.log import Versions
 
 from wearline.errors import ConfigError, LakeError
-from wearline.inputs.as_of import known_at, parse_time, with_refused_units
-from wearline.inputs.checks.merging import ORIGIN
+from wearline.inputs.as_of import parse_time
 from wearline.registry.kinds import kind_named
 from wearline.registry.tables import tables_of
-from wearline.stages.kind import Fleet, Stage
+from wearline.stages.kind import Fleet
 from wearline.stages.shared import stages_of
 from wearline.tables import Table
 from wearline.tables.arrow import conform, empty_frame
@@ -47,12 +49,16 @@ class Refit:
         self.tables = tables_of(self.kind)
         self.made = {table.name: table for stage in stages_of(self.kind) for table in stage.makes}
         self.compute = Compute(request.scheduler or whole.settings.scheduler)
+        self.division = Division(self.compute.map, lake.scratch(name), whole.settings.bucket_rows)
         self.versions = Versions(lake, name)
         self.dated = bool(read_note(self._passed_note).get("dated"))
 
     def close(self) -> None:
         self.compute.close()
-        self.lock.release()
+        try:
+            remove_folder(self.division.scratch)
+        finally:
+            self.lock.release()
 
     @property
     def _passed_note(self) -> Place:
@@ -71,13 +77,25 @@ class Refit:
         return None if given is None else parse_time(given, self.dated, self.config.timezone, "as-of")
 
     @cached_property
-    def identity(self) -> Identity:
+    def inputs(self) -> CheckedInputs:
         if not read_note(self._passed_note):
             raise LakeError(f"The inputs of {self.name} have not passed their checks. Run the fleet's whole job.")
-        primary = (self.load(source.name) for source in self.kind.inputs if source.primary)
-        if self.cut is not None and not any(len(rows) for rows in primary):
+        names = (*(source.name for source in self.kind.inputs), "rejected_rows")
+        files = {name: self.lake.table_file(name, self.name) for name in names}
+        return CheckedInputs(self.name, self.config, self.dated, self.cut, files)
+
+    @cached_property
+    def divided(self) -> Divided | None:
+        return Divided.of(self.inputs, self.division)
+
+    @cached_property
+    def identity(self) -> Identity:
+        divided, primary = self.divided, (source.name for source in self.kind.inputs if source.primary)
+        if self.cut is not None and not (
+            divided.readings.any() if divided else any(len(self.load(n)) for n in primary)
+        ):
             raise ConfigError(f"as-of: {self.name} has no readings up to {self.request.as_of}.")
-        return identify(self.kind, self.config, self.load, self.cut)
+        return divided.identity if divided else identify(self.kind, self.config, self.load, self.cut)
 
     @cached_property
     def fleet(self) -> Fleet:
@@ -103,40 +121,47 @@ class Refit:
     def load(self, name: str) -> pd.DataFrame:
         table = self.tables[name]
         if name in self.made:
-            return read_table(self._find(table), table)
-        if name not in [source.name for source in self.kind.inputs]:
-            return self.lake.read(table, self.name)
-        rows = known_at(read_table(self.lake.table_file(name, self.name), table, without=ORIGIN), self.cut)
-        if name != "units":
-            return rows
-        primary = [source.name for source in self.kind.inputs if source.primary]
-        return with_refused_units(rows, self.load("rejected_rows"), primary, self.cut)
+            return read_table(self.file_of(table), table)
+        return self.inputs.load(name) if name in self.inputs.files else self.lake.read(table, self.name)
 
-    def _find(self, table: Table) -> Place:
+    def file_of(self, table: Table) -> Place:
         if (draft := self._draft(f"{table.name}.parquet")).exists():
             return draft
         if self.is_redundant and (table.versioned or not self.is_aside):
             return self.lake.table_file(table.name, self.name, self.identity.version if table.versioned else None)
         raise LakeError(f"{self.name}/{table.name} has not been computed from the present data.")
 
-    def store(self, name: str, frame: pd.DataFrame) -> None:
-        """Checked tables go straight into the lake, to show why a run was blocked. The stages' wait as drafts."""
+    def store(self, name: str, rows: pd.DataFrame | Place) -> None:
+        """Checked tables go straight into the lake, to show why a run was blocked. The stages' wait as drafts.
+
+        `rows` may be a scratch file that is ready.
+        """
         table = self.tables[name]
-        if name not in self.made and not table.versioned:
-            write_table(self.lake.table_file(name, self.name), frame, table, {"fleet": self.name}, self.dated)
-        else:
+        is_draft = name in self.made or table.versioned
+        target = self._draft(f"{name}.parquet") if is_draft else self.lake.table_file(name, self.name)
+        if isinstance(rows, pd.DataFrame):
             constants = {"fleet": self.name} | ({"version": self.identity.version} if table.versioned else {})
-            write_table(self._draft(f"{name}.parquet"), frame, table, constants, self.dated)
+            write_table(target, rows, table, constants, self.dated)
+        else:
+            place_copy(rows, target)
         pa.default_memory_pool().release_unused()
 
-    def run_stage(self, stage: Stage) -> Iterator[tuple[str, pd.DataFrame]]:
-        """Computes the stage's tables, and keeps them as drafts."""
-        made = dict(stage.compute(self.fleet))
-        for table in stage.makes:
-            frame = made.pop(table.name) if table.name in made else empty_frame(table)
-            conform(frame, table)
-            self.store(table.name, frame)
-            yield table.name, frame
+    def run_stages(self, begin: Callable[[list[str]], None]) -> Fleet:
+        """Keeps the stages' tables as drafts, and gives the fleet to report on. `begin` is told of each step."""
+        if self.divided and self.divided.sample:
+            begin(["buckets"])
+            files, fleet = self.divided.compute()
+            for name, file in files.items():
+                self.store(name, file)
+            return fleet
+        for stage in stages_of(self.kind):
+            begin([table.name for table in stage.makes])
+            made = dict(stage.compute(self.fleet))
+            for table in stage.makes:
+                frame = made.pop(table.name) if table.name in made else empty_frame(table)
+                conform(frame, table)
+                self.store(table.name, frame)
+        return self.fleet
 
     def store_report(self, html: str) -> Place:
         write_text(self._draft("report.html"), html)
@@ -170,12 +195,12 @@ class Refit:
         if is_new:
             self.store(FORECAST_VERSIONS.name, self.record(run_id))
             for table in (table for table in self.tables.values() if table.versioned):
-                place_copy(self._find(table), self.lake.table_file(table.name, self.name, version))
+                place_copy(self.file_of(table), self.lake.table_file(table.name, self.name, version))
         if is_new or not self.lake.report(self.name, version).exists():
             place_copy(self._draft("report.html"), self.lake.report(self.name, version))
         if not self.is_aside and not is_redundant:
             derived = self.lake.state(self.name, "derived.json")
-            unversioned = {name: self._find(table) for name, table in self.made.items() if not table.versioned}
+            unversioned = {name: self.file_of(table) for name, table in self.made.items() if not table.versioned}
             derived.unlink(missing_ok=True)
             for name, draft in unversioned.items():
                 place_copy(draft, self.lake.table_file(name, self.name))

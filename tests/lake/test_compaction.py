@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from dagster_wearline.resources.ingest import compaction, forgetting
+from dagster_wearline.resources.ingest.accounts import Account
 from dagster_wearline.resources.ingest.ledger import counting, from_ranges, load_ledger
 from dagster_wearline.resources.ingest.merging import check_input, merge_entries
 from dagster_wearline.resources.ingest.sources.choice import sources_of
@@ -82,7 +83,7 @@ def test_daily_exports_store_each_row_once_in_few_parts(tmp_path, export):
     assert (store.stored(), len(store.files()) <= compaction.MOST_SMALL_PARTS) == (10, True)
     assert [len(store.rows(chosen)) for chosen in states[::2]] == [2, 6, 10]
     checked = store.checked()
-    assert checked.unbalanced.empty
+    assert Account.of(checked, store.source).unbalanced.empty
     for row in checked.accepted.query("time == 4").itertuples():
         line = (store.folder / row.source_file).read_text().splitlines()[row.source_line - 1]
         assert line == f"{row.unit},4,0.5"
@@ -95,8 +96,8 @@ def test_daily_exports_store_each_row_once_in_few_parts(tmp_path, export):
 def test_any_history_of_files_gives_what_whole_copies_give(tmp_path, monkeypatch, name, seed):
     """Random files with repeats, corrections and bad rows come, change, move, go and are forgotten."""
     monkeypatch.setattr(compaction, "PART_ROWS", 20)
-    for name, rows in {"GROUP_ROWS": 4, "SPLIT_FROM_ROWS": 6, "SPLIT_GROUP_ROWS": 3}.items():
-        monkeypatch.setattr(parquet, name, rows)
+    for constant, rows in {"GROUP_ROWS": 4, "SPLIT_FROM_ROWS": 6, "SPLIT_GROUP_ROWS": 3}.items():
+        monkeypatch.setattr(parquet, constant, rows)
     rng, states = np.random.default_rng(seed), []
     pair = Store(tmp_path / "once", name), Store(tmp_path / "whole", name, compacts=False)
 
@@ -120,7 +121,7 @@ def test_any_history_of_files_gives_what_whole_copies_give(tmp_path, monkeypatch
         states.append(pair[0].take(**files))
         assert pair[1].take(**files) == states[-1]
         once, whole = (store.checked() for store in pair)
-        assert once.unbalanced.empty
+        assert Account.of(once, INPUTS[name]).unbalanced.empty
         assert list(once.files["rows_accepted"]) == list(whole.files["rows_accepted"])
     for chosen in states:
         assert pair[0].rows(chosen) == pair[1].rows(chosen)

@@ -1,11 +1,10 @@
 """What becomes of rows as files come, change and go. These stop after the checks, which keeps them quick."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
 from dagster_wearline.resources.ingest import forgetting
+from dagster_wearline.resources.ingest.accounts import Account
 from dagster_wearline.resources.ingest.checks import file_verdicts
 from dagster_wearline.resources.ingest.ledger import load_ledger, save_ledger
 from dagster_wearline.resources.ingest.merging import check_input
@@ -92,9 +91,10 @@ def test_forgetting_the_last_content_brings_the_one_before_back(take, lake):
 def test_the_accounting_check_fails_when_rows_go_missing(take, lake):
     take(a="u,1,1\n")
     opened, kind = Lake.open(lake.root), kind_named("trend")
-    ledger, config = [replace(entry, rows_read=2) for entry in load_ledger(opened, "f")], opened.config().fleets["f"]
+    ledger, config = load_ledger(opened, "f"), opened.config().fleets["f"]
+    ledger[0].rows_read = 2
     save_ledger(opened, "f", ledger)
-    checked = {"readings": check_input(opened, "f", kind.inputs[0], config, ledger)}
+    checked = {"readings": Account.of(check_input(opened, "f", kind.inputs[0], config, ledger), kind.inputs[0])}
     assert "a.csv do not add up" in list(file_verdicts(kind, config, checked, ledger))[-1].fault
 
 

@@ -32,12 +32,12 @@ def from_readings(
 ) -> Forecasts:
     paths = population.paths
     running = (paths.table["outcome"] == "running").to_numpy() & (paths.rows("readings") >= MIN_READINGS)
-    which = np.isin(current, population.members) & running[current]
+    which = np.isin(current, population.covered) & running[current]
     if not which.any():
         return forecasts
     snaps = population.aimed(take_snapshots(paths, current[which]))
     state, trend = state_of(snaps), trend_of(snaps)
-    indicator = paths.table["indicator"].iloc[population.members[0]]
+    indicator = paths.table["indicator"].iloc[population.covered[0]]
     pool = _pool_for(problem, indicator).learnt_from(population.rising)
     learners = [each for each in problem.learners if each.indicators is None or indicator in each.indicators]
     is_led = problem.learners_lead and np.isnan(paths.numbers("limit")[population.members]).all()
@@ -74,13 +74,15 @@ def from_readings(
     for name, part in parts.items() if detailed else ():
         rows = candidates.setdefault(name, np.full((len(current), len(REPORTED)), np.nan))
         rows[which] = part.ratios * snaps.age[:, None]
-    weights = _weights_table(indicator, blend, ~absent)
+    if not (sampled := paths.is_sampled[snaps.path]).any():
+        return replace(forecasts, candidates=candidates)
+    weights = _weights_table(indicator, blend, ~absent, sampled)
     return replace(
         forecasts,
         weights=pd.concat([forecasts.weights, weights], ignore_index=True) if len(forecasts.weights) else weights,
         candidates=candidates,
         # Units share the error of what was learnt: little after many failures, most of it before the first.
-        shared_error=min(0.5, 2 / (max(evidence.failures, float(np.median(evidence.worth))) + 1)),
+        shared_error=min(0.5, 2 / (max(evidence.failures, float(np.median(evidence.worth[sampled]))) + 1)),
     )
 
 
@@ -93,10 +95,10 @@ def _pool_for(problem: Problem, indicator: str) -> Pool:
     return Pool(suited, np.array([type(each) not in generic for each in suited], bool))
 
 
-def _weights_table(indicator: str, blend: Blend, has_forecast: Bools) -> pd.DataFrame:
+def _weights_table(indicator: str, blend: Blend, has_forecast: Bools, sampled: Bools) -> pd.DataFrame:
     parts = blend.estimate.parts
-    weights = np.array([part.weight[has_forecast].sum() for part in parts.values()])
-    words, counts = np.unique(blend.calibration, return_counts=True)
+    weights = np.array([part.weight[has_forecast & sampled].sum() for part in parts.values()])
+    words, counts = np.unique(blend.calibration[sampled], return_counts=True)
     return pd.DataFrame(
         {
             "indicator": indicator,

@@ -58,13 +58,8 @@ def _unforecast(problem: Problem, paths: Paths, current: Ints) -> Forecasts:
     """The rows, with the statuses that need no model."""
     rows = paths.table.iloc[current].reset_index(drop=True)
     age = rows["last_time"] - rows["start"]
-    longest = np.nanmax(
-        [
-            0,
-            *(paths.table["last_time"] - paths.table["start"])[~paths.table["fault"]].nlargest(1),
-            paths.table["life"].max(),
-        ]
-    )
+    known = paths.table[paths.is_sampled]
+    longest = np.nanmax([0, (known["last_time"] - known["start"])[~known["fault"]].max(), known["life"].max()])
     table = rows[[*PATH_KEY, "limit"]].assign(
         status="too_few_readings",
         remarks=no_remarks(len(rows)),
@@ -128,14 +123,13 @@ def _with_endings(forecasts: Forecasts, problem: Problem, rows: pd.DataFrame) ->
 
 def _from_age(forecasts: Forecasts, population: Population, current: Ints) -> Forecasts:
     """A unit with too few readings still has an age, which says something once two like it have failed."""
-    paths, members = population.paths, population.members
-    lived = members[paths.numbers("life")[members] > 0]
-    waiting = np.isin(current, members) & (paths.rows("readings")[current] < MIN_READINGS)
+    paths, (lived, weights) = population.paths, population.lives
+    waiting = np.isin(current, population.covered) & (paths.rows("readings")[current] < MIN_READINGS)
     waiting &= (forecasts.table["status"] == "too_few_readings").to_numpy() & forecasts.table["time"].notna().to_numpy()
     if paths.failed[lived].sum() < 2 or not waiting.any():
         return forecasts
     covariates = paths.covariates.to_numpy(float)
-    model = fit_life(paths.numbers("life")[lived], paths.failed[lived], covariates[lived])
+    model = fit_life(paths.numbers("life")[lived], paths.failed[lived], covariates[lived], weights[None])
     quantiles = model.remaining(covariates[current[waiting]], forecasts.table["age"].to_numpy()[waiting], LEVELS)
     forecasts = forecasts.amended(waiting, quantiles, model="age_only", calibration="life_distribution")
     return forecasts.remarked(waiting, AGE_ALONE)

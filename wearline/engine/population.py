@@ -20,7 +20,8 @@ SNAPSHOTS_A_BLOCK = 4000
 @dataclass(frozen=True)
 class Population:
     paths: Paths
-    members: Ints
+    covered: Ints  # all the paths that it speaks for
+    members: Ints  # those that it learns from: all of a small fleet's, and the typical sample of a large one's
     failed: Ints  # the failed paths that can be replayed
     group: Ints  # for each path of the fleet
     machine: Ints  # likewise; equal for the paths of one unit
@@ -30,6 +31,13 @@ class Population:
     rising: Snapshots  # those of the sample that have a trend
     start: float  # the usual level when new
     failure_level: float  # stands in for a missing limit; NaN if nothing has failed
+
+    @property
+    def lives(self) -> tuple[Ints, Floats]:
+        """The paths to fit a distribution of life to, and their weights: a sample may favour failures."""
+        weights = self.paths.numbers("weight")
+        lived = self.covered[((weights > 0) & (self.paths.numbers("life") > 0))[self.covered]]
+        return lived, weights[lived] / weights[lived].min(initial=np.inf)
 
     def aimed(self, snaps: Snapshots, held_out: bool = False) -> Snapshots:
         limit = np.where(np.isnan(snaps.limit), self.failure_level, snaps.limit)
@@ -81,13 +89,14 @@ class Pool:
         return Predictions(np.where(np.isfinite(spread), centre, np.nan), spread)
 
 
-def population_of(paths: Paths, members: Ints) -> Population:
-    readable = members[paths.rows("readings")[members] >= MIN_READINGS]
+def population_of(paths: Paths, covered: Ints) -> Population:
+    members, drawn = covered[paths.is_typical[covered]], covered[paths.numbers("weight")[covered] > 0]
+    readable = drawn[paths.rows("readings")[drawn] >= MIN_READINGS]
     first = paths.rows("first")[readable]
     lived = paths.numbers("life")[readable] > paths.age[first + MIN_READINGS - 1]
     failed = readable[paths.failed[readable] & lived]
     group = independent_groups(paths, failed if len(failed) >= 2 else readable)
-    sample = take_snapshots(paths, seeded_sample(readable, PRIOR_PATHS))
+    sample = take_snapshots(paths, seeded_sample(readable[paths.is_typical[readable]], PRIOR_PATHS))
     start = float(np.median(sample.y[:, 0])) if len(sample) else np.nan
     rising = sample[trend_of(sample).is_rising]
     failure_level = np.nan
@@ -95,6 +104,7 @@ def population_of(paths: Paths, members: Ints) -> Population:
         failure_level = float(np.median(state_of(take_snapshots(paths, seeded_sample(failed, PRIOR_PATHS))).level))
     return Population(
         paths,
+        covered,
         members,
         failed,
         group,

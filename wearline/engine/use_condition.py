@@ -42,7 +42,9 @@ def use_condition_life(problem: Problem, paths: Paths, forecasts: pd.DataFrame) 
     ahead = paths.table[keys].merge(forecasts.astype(dict.fromkeys(keys[:3], "str")), how="left", on=keys)
     expected = (ahead["age"] + ahead["rul_p50"]).where(ahead["status"] == "ok").to_numpy(float)
     rows = []
-    for indicator, members in paths.table[paths.numbers("life") > 0].groupby("indicator").groups.items():
+    for indicator, members in (
+        paths.table[(paths.numbers("life") > 0) & paths.is_typical].groupby("indicator").groups.items()
+    ):
         life, failed = paths.numbers("life")[members], paths.failed[members]
         covariates, evidence = paths.covariates.loc[members], "failures"
         varied = [name for name in stresses if name in covariates]

@@ -28,6 +28,9 @@ class Bucket(NamedTuple):
     def holds(self, hashes: Ints) -> Bools:
         return (self.low <= hashes) & (hashes < self.high)
 
+    def holds_units(self, names: Iterable[str]) -> Bools:
+        return self.holds(bucket_hashes(pa.array(list(names), pa.string())))
+
 
 WHOLE = Bucket(0, HASHES)
 

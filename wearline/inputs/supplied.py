@@ -150,12 +150,14 @@ def one_span(spans: Mapping[str, str]) -> str | None:
 
 
 def describe_refusals(refused: pd.DataFrame, most: int = 3) -> str:
-    groups = sorted(refused.groupby("reason", observed=True), key=lambda each: -len(each[1]))
+    """A row may stand for several, as many as its `rows` says."""
+    reasons = refused.assign(rows=refused.get("rows", 1)).groupby("reason", observed=True)
+    found = reasons.agg(rows=("rows", "sum"), file=("source_file", "first"), line=("source_line", "first"))
     parts = [
-        f"{reason} ({len(rows):,}, first at {rows['source_file'].iloc[0]} line {rows['source_line'].iloc[0]})"
-        for reason, rows in groups[:most]
+        f"{reason} ({count:,}, first at {file} line {line})"
+        for reason, count, file, line in found.sort_values("rows", ascending=False, kind="stable")[:most].itertuples()
     ]
-    return "; ".join(parts) + ("; and more" if len(groups) > most else "")
+    return "; ".join(parts) + ("; and more" if len(found) > most else "")
 
 
 def one_clock(dated: Mapping[str, bool]) -> bool:

@@ -34,10 +34,10 @@ def lives_of(observed: Observations, paths: Paths, members: Ints) -> IndicatorLi
     rows = table[list(PATH_KEY)].assign(life_group=_group_names(observed, table), pseudo_life=np.nan)
     read = members[paths.rows("readings")[members] >= LEAST_READINGS]
     ranked, population_fit = pd.DataFrame(), None
-    if len(read):
+    if len(typical := np.flatnonzero(paths.is_typical[read])):
         readings, limit = _readings(paths, read), paths.numbers("limit")[read]
-        resolution, sign = _resolution(observed, paths, read), float(paths.signs[read[0]])
-        some = seeded_sample(np.arange(len(read)), RANKED_PATHS)
+        resolution, sign = _resolution(observed, paths, read[typical]), float(paths.signs[read[typical[0]]])
+        some = seeded_sample(typical, RANKED_PATHS)
         every = fit_every_model(readings[some], resolution)
         ranked = ranking(rows.loc[read[some], list(PATH_KEY)], every, limit[some], sign)
         order = _best_first(every)
@@ -51,7 +51,7 @@ def lives_of(observed: Observations, paths: Paths, members: Ints) -> IndicatorLi
         rows = rows.drop(columns="pseudo_life").join(fits.astype(flags).set_axis(read))
 
     known, pseudo = np.nan_to_num(table["life"].to_numpy(float)), rows["pseudo_life"].to_numpy(float)
-    reach = config.life_suspension or SUSPENSION_IN_CYCLES * known.max()
+    reach = config.life_suspension or SUSPENSION_IN_CYCLES * known[paths.is_sampled[members]].max(initial=0)
     basis = np.select(
         [known <= 0, paths.failed[members], ~(pseudo > 0) | (known >= reach), pseudo > reach],
         ["no_life", "observed", "survived", "beyond_reach"],

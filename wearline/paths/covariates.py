@@ -7,6 +7,7 @@ from wearline.config import Covariate
 from wearline.errors import ConfigError, suggestion
 from wearline.numerics.arrays import Floats
 from wearline.paths.observations import Observations
+from wearline.paths.sample import is_sampled
 
 BOLTZMANN_EV_PER_K = 8.617333262e-5
 ZERO_CELSIUS_K = 273.15
@@ -29,10 +30,11 @@ def acting_scale(values: Floats, covariate: Covariate, name: str) -> Floats:
 def covariate_matrix(observed: Observations, unit: "pd.Series[str]") -> pd.DataFrame:
     """A row for each entry of `unit`. A missing value is the fleet's mean, and a constant column is dropped."""
     units = observed.units.astype({"unit": "str"}).set_index("unit")
-    chosen = observed.config.covariates
+    chosen, sampled = observed.config.covariates, is_sampled(observed.sample, unit)
     if chosen is None:
         numeric = [str(name) for name in units.select_dtypes("number") if name not in NOT_COVARIATES]
-        chosen = {name: Covariate() for name in sorted(numeric) if units[name].nunique() > 1}
+        known = units[is_sampled(observed.sample, units.index)]
+        chosen = {name: Covariate() for name in sorted(numeric) if known[name].nunique() > 1}
         chosen = dict(list(chosen.items())[:MOST_AUTOMATIC])
     columns: dict[str, Floats] = {}
     for name, covariate in chosen.items():
@@ -44,8 +46,8 @@ def covariate_matrix(observed: Observations, unit: "pd.Series[str]") -> pd.DataF
         elif covariate.law != "linear" or covariate.use is not None:
             raise ConfigError(f"covariates.{name}: this column holds text, so it can have no `law` or `use`.")
         else:
-            labels = values.value_counts().index[1 : MOST_AUTOMATIC + 1]
+            labels = values[sampled].value_counts().index[1 : MOST_AUTOMATIC + 1]
             columns |= {f"{name}={label}": (values == label).to_numpy(float) for label in labels}
     matrix = pd.DataFrame(columns, index=range(len(unit))).replace([np.inf, -np.inf], np.nan)
-    matrix = matrix.loc[:, matrix.nunique() > 1]
-    return matrix.fillna(matrix.mean())
+    matrix = matrix.loc[:, matrix[sampled].nunique() > 1]
+    return matrix.fillna(matrix[sampled].mean())

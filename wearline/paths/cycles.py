@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from wearline.numerics import ragged
 from wearline.numerics.arrays import Ints, as_category, run_starts, sortable
 from wearline.paths.observations import Observations
+from wearline.paths.sample import is_sampled
 from wearline.tables.inputs import ENDINGS, RESTARTS
 
 SERIES = ["unit", "point", "indicator"]
@@ -143,5 +144,7 @@ def _times_are_no_ages(observed: Observations) -> bool:
     """Dates, calendar years, or a counter so far from zero that the whole record is a sliver of it."""
     if observed.dated or not len(observed.indicators):
         return observed.dated
-    earliest, latest = observed.indicators["time"].min(), observed.indicators["time"].max()
+    time = observed.indicators["time"]
+    time = time[is_sampled(observed.sample, observed.indicators["unit"])] if observed.sample else time
+    earliest, latest = time.min(), time.max()
     return bool((earliest >= 1900 and latest <= 2200) or earliest > max(1e4, 10 * (latest - earliest)))

@@ -12,6 +12,7 @@ from wearline.paths.cycles import split_into_cycles
 from wearline.paths.denoise import denoise
 from wearline.paths.limits import SIGNS, limits_and_signs
 from wearline.paths.observations import Observations
+from wearline.paths.sample import is_typical, weights_in
 
 BATCH_ROWS = 100_000
 LARGEST = 1e100  # beyond this, sums of squares overflow
@@ -22,7 +23,7 @@ UNLIKE_LIMITS = 5.0  # the ratio of two points' limits beyond which they are tak
 @dataclass(frozen=True)
 class Paths:
     # A row for each path: the columns of `cycles`, its rows `first:end`, of which `first:stop` lie within its life,
-    # and `is_current`, `last_time`, `ending`, `ended_at` and `fault`.
+    # and `is_current`, `last_time`, `ending`, `ended_at` and `fault`; and `weight` and `is_typical`, from the sample.
     table: pd.DataFrame
     age: Floats  # a row for each row of the indicators
     value: Floats  # times its path's sign, so that it rises; spikes replaced
@@ -39,9 +40,19 @@ class Paths:
     def failed(self) -> Bools:
         return self.table["outcome"].isin(["limit_reached", "failure"]).to_numpy()
 
+    @property
+    def is_sampled(self) -> Bools:
+        return self.table["weight"].notna().to_numpy()
+
+    @property
+    def is_typical(self) -> Bools:
+        return self.table["is_typical"].to_numpy(bool)
+
 
 def build_paths(observed: Observations) -> Paths:
     table = split_into_cycles(observed)
+    table["weight"] = weights_in(observed.sample, table["unit"])
+    table["is_typical"] = is_typical(observed.sample, table["unit"])
     time, raw = (observed.indicators[name].to_numpy(float) for name in ("time", "value"))
     first, end = table["first"].to_numpy(), table["end"].to_numpy()
     start, ended_at = table["start"].to_numpy(float), table["ended_at"].to_numpy(float)
@@ -97,13 +108,22 @@ def comparable_paths(paths: Paths) -> list[Ints]:
     for members in map(np.asarray, paths.table.groupby("indicator").indices.values()):
         rows = table.iloc[members]
         usual = (
-            rows.groupby(["sign", "point"], observed=True)["size"].median().reset_index().sort_values(["sign", "size"])
+            rows[paths.is_typical[members]]
+            .groupby(["sign", "point"], observed=True)["size"]
+            .median()
+            .reset_index()
+            .sort_values(["sign", "size"])
         )
         is_apart = (usual["sign"].diff().abs() > 0) | (usual["size"] > UNLIKE_LIMITS * usual["size"].shift())
         if not is_apart.any():
             found.append(members)
             continue
-        number = rows.merge(usual.assign(number=is_apart.cumsum()), "left", ["sign", "point"])["number"].to_numpy()
+        usual["number"] = is_apart.cumsum()
+        number = rows.merge(usual, "left", ["sign", "point"])["number"].to_numpy(float, copy=True)
+        if (unseen := np.isnan(number)).any():  # a point that the sample lacks goes with the nearest limit
+            own, theirs = (np.log(each["size"].fillna(1e300).to_numpy() + 1e-300) for each in (rows[unseen], usual))
+            is_opposed = rows["sign"].to_numpy()[unseen, None] != usual["sign"].to_numpy()
+            number[unseen] = usual["number"].to_numpy()[(np.abs(own[:, None] - theirs) + 1e4 * is_opposed).argmin(1)]
         found += [members[number == each] for each in np.unique(number)]
     return found
 
@@ -119,8 +139,9 @@ def independent_groups(paths: Paths, evidence: Ints) -> Ints:
 def _fleet_signs(observed: Observations, table: pd.DataFrame, value: Floats, stop: Ints, limit: Floats) -> Floats:
     """For paths with no direction of their own. Where an indicator has no limit, its failed units show the way."""
     first, signs = table["first"].to_numpy(), np.full(len(table), SIGNS[observed.config.direction])
-    failed = (table["ending"] == "failure").to_numpy() & (stop - first >= 2)
+    is_outside = table["weight"].isna().to_numpy()
+    failed = (table["ending"] == "failure").to_numpy() & (stop - first >= 2) & ~is_outside
     for members in table.groupby("indicator").indices.values() if failed.any() else ():
-        if np.isnan(limit[members]).all() and len(shown := np.asarray(members)[failed[members]]):
+        if (np.isnan(limit) | is_outside)[members].all() and len(shown := np.asarray(members)[failed[members]]):
             signs[members] = 1.0 if np.median(value[stop[shown] - 1] - value[first[shown]]) >= 0 else -1.0
     return signs

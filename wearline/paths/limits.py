@@ -6,6 +6,7 @@ import pandas as pd
 from wearline.config import FleetConfig
 from wearline.numerics.arrays import Floats
 from wearline.paths.observations import Observations
+from wearline.paths.sample import is_sampled
 from wearline.tables.optional_columns import numbers, texts
 
 SIGNS = dict.fromkeys(("up", "rising", "rises", "increasing", "high", "upper", "max", "above"), 1.0) | dict.fromkeys(
@@ -93,9 +94,13 @@ def unmatched_names(series: pd.DataFrame, observed: Observations) -> "pd.Series[
     if not len(stated) and not observed.config.limits:
         return pd.Series(index=series.index, dtype="str")
     known = pd.concat([pd.DataFrame({"unit": series["unit"], "name": series[n]}) for n in ("point", "indicator")])
+    is_own = pd.MultiIndex.from_frame(stated).isin(pd.MultiIndex.from_frame(known.astype("str")))
+    known = known[is_sampled(observed.sample, known["unit"])]
     # Without points or a second row, such a column is only a label.
     has_points = stated["unit"].isin(series["unit"][series["point"] != ""]) | stated["unit"].duplicated(keep=False)
     names = {*known["name"], *observed.config.signals}
-    strays = stated[has_points & ~stated["name"].isin(names)].drop_duplicates("unit").set_index("unit")["name"]
+    strays = (
+        stated[has_points & ~is_own & ~stated["name"].isin(names)].drop_duplicates("unit").set_index("unit")["name"]
+    )
     found = series["unit"].map(strays).astype("str")
     return found.fillna(fleetwide) if (fleetwide := min(set(observed.config.limits) - names, default="")) else found

@@ -10,6 +10,7 @@ import pandas as pd
 from wearline.config import FleetConfig
 from wearline.numerics.arrays import Floats, Ints
 from wearline.paths.clocks import UsageClock
+from wearline.paths.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Observations:
     units: pd.DataFrame  # `limit` and `in_service` are read from here, and the covariates
     config: FleetConfig
     dated: bool
+    sample: Sample | None = None  # of a large fleet. Nothing of a unit outside it may bear on another unit.
     limits: Mapping[str, float] = field(default_factory=dict)  # by indicator, ahead of all others; NaN for none
     unit_rows: pd.DataFrame | None = None  # `units` as supplied, for the limits of points, which come next
     series_limits: pd.DataFrame | None = None  # unit, point, indicator, limit: after those, ahead of the unit's

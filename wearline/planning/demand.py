@@ -23,32 +23,38 @@ def demand_tables(
     as_of: float,
 ) -> dict[str, pd.DataFrame]:
     """`expected_failures` and `spares_demand`. `work_in` is the planned time of each unit's job."""
-    rng, known, lead = np.random.default_rng(0), prospects.is_known, config.plan.lead_time
-    elapsed, running = prospects.column("elapsed")[known], ~prospects.is_at_limit[known]
+    rng, lead = np.random.default_rng(0), config.plan.lead_time
     ends = prospects.period * np.arange(1, config.planning_periods + 1)
     starts = ends - prospects.period
     periods = pd.DataFrame({"period": np.arange(1, len(ends) + 1), "period_start": starts, "period_end": ends})
     periods["starts_at"] = to_timestamps(as_of + starts if dated else starts * np.nan)
-
-    # On a calendar the periods start now, which may be long after a last reading. Overdue units count at once.
-    first = (_drawn_lives(prospects.quantiles[known], prospects.shared_error, rng) - elapsed).clip(0)
-    failures = _summary(_counts(first[running], ends))
-    by_end = [probability_within(prospects.quantiles[known], elapsed[:, 0] + end)[running].sum() for end in ends]
-    failures |= {"expected": np.diff(by_end, prepend=0).clip(0), "cumulative_expected": np.array(by_end)}
-
-    # A job that is planned within the lead time takes a spare from stock, even if the unit might have lasted.
-    planned = (work_in[known, None] - elapsed).clip(0)
-    first = np.where(planned <= lead, np.minimum(first, planned), first)
     edges, places = np.unique(np.concatenate([ends, starts + (lead or prospects.period)]), return_inverse=True)
-    used = _replacements(first, *new_life, edges, rng)[:, places]
+
+    known = np.flatnonzero(prospects.is_known)
+    futures = int(np.clip(ALL_DRAWS // max(len(known), 1), LEAST_FUTURES, MOST_FUTURES))
+    life_errors = np.random.default_rng(1).standard_normal(futures)
+    failed, by_end, used = np.zeros((futures, len(ends))), np.zeros(len(ends)), np.zeros((futures, len(edges)))
+    for block in np.array_split(known, len(known) * futures // (ALL_DRAWS + 1) + 1):
+        some = prospects[block]
+        elapsed, running = some.column("elapsed"), ~some.is_at_limit
+        # On a calendar the periods start now, which may be long after a last reading. Overdue units count at once.
+        first = (_drawn_lives(some.quantiles, some.shared_error, futures, rng) - elapsed).clip(0)
+        failed += _counts(first[running], ends)
+        by_end += [probability_within(some.quantiles, elapsed[:, 0] + end)[running].sum() for end in ends]
+        # A job that is planned within the lead time takes a spare from stock, even if the unit might have lasted.
+        planned = (work_in[block, None] - elapsed).clip(0)
+        first = np.where(planned <= lead, np.minimum(first, planned), first)
+        used += _replacements(first, *new_life, life_errors, edges, rng)
+
+    failures = _summary(failed) | {"expected": np.diff(by_end, prepend=0).clip(0), "cumulative_expected": by_end}
+    used = used[:, places]
     in_lead_time = used[:, len(ends) :] - np.column_stack([np.zeros(len(used)), used[:, : len(ends) - 1]])
     spares = _summary(used[:, : len(ends)]) | {"stock": _quantile(in_lead_time, config.plan.service_level)}
     return {"expected_failures": periods.assign(**failures), "spares_demand": periods.assign(**spares)}
 
 
-def _drawn_lives(quantiles: Floats, shared: float, rng: np.random.Generator) -> Floats:
+def _drawn_lives(quantiles: Floats, shared: float, futures: int, rng: np.random.Generator) -> Floats:
     """A column for each possible future. Units err independently, but for one shared error (a Gaussian copula)."""
-    futures = int(np.clip(ALL_DRAWS // max(len(quantiles), 1), LEAST_FUTURES, MOST_FUTURES))
     common = ndtri((np.arange(futures) + 0.5) / futures)
     scores = np.sqrt(shared) * common + np.sqrt(1 - shared) * rng.standard_normal((len(quantiles), futures))
     return _at_levels(quantiles, ndtr(scores))
@@ -68,7 +74,9 @@ def _counts(times: Floats, edges: Floats) -> Floats:
     return np.bincount(cells.ravel(), minlength=futures * bins).reshape(futures, bins)[:, :-1].cumsum(1, dtype=float)
 
 
-def _replacements(first: Floats, life: Floats, evidence: int, edges: Floats, rng: np.random.Generator) -> Floats:
+def _replacements(
+    first: Floats, life: Floats, evidence: int, life_errors: Floats, edges: Floats, rng: np.random.Generator
+) -> Floats:
     """As `_counts`, where each replacement is followed by another after a new life."""
     counts, time = _counts(first, edges), first
     sample = np.minimum(_at_levels(life[None], (np.arange(1000)[None] + 0.5) / 1000)[0], NEVER)
@@ -77,7 +85,7 @@ def _replacements(first: Floats, life: Floats, evidence: int, edges: Floats, rng
         return counts
     # The fleet's typical life is itself uncertain, and that error is the same for all units of one future.
     spread = np.log(np.quantile(sample.clip(1e-3 * mean, 10 * edges[-1]), [0.16, 0.84])) @ [-0.5, 0.5]
-    stretch = np.exp(min(spread, 1) / np.sqrt(evidence) * rng.standard_normal(first.shape[1]))
+    stretch = np.exp(min(spread, 1) / np.sqrt(evidence) * life_errors)
     # Where lives are very short, one draw stands for the sum of several.
     several = int(np.ceil(edges[-1] / mean / MOST_ROUNDS))
     sample = several * mean + np.sqrt(several) * (sample - mean)

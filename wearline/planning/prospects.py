@@ -1,13 +1,14 @@
 """Each running unit's remaining life in the fleet's own time, which is what every plan starts from."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from wearline.config import FleetConfig
 from wearline.engine.distribution import P50, Forecasts
-from wearline.numerics.arrays import Bools, Floats
+from wearline.numerics.arrays import Bools, Floats, Ints
 from wearline.planning.outlook import default_period, governing_rows
 from wearline.tables.forecasts import PATH_KEY
 
@@ -22,6 +23,16 @@ class Prospects:
     quantiles: Floats
     period: float  # of the planning tables
     shared_error: float
+
+    def __getitem__(self, which: Bools | Ints | slice) -> "Prospects":
+        return replace(self, table=self.table.iloc[which].reset_index(drop=True), quantiles=self.quantiles[which])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Prospects"]) -> "Prospects":
+        """Of one fleet's buckets."""
+        table = pd.concat([part.table for part in parts], ignore_index=True)
+        whole = replace(parts[0], table=table, quantiles=np.concatenate([part.quantiles for part in parts]))
+        return whole[table["unit"].argsort().to_numpy()]
 
     def column(self, name: str) -> Floats:
         return self.table[name].to_numpy(float)[:, None]

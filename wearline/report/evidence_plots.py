@@ -21,7 +21,7 @@ def backtest_plots(fleet: Fleet) -> Iterator[Plot]:
     if not len(cases):
         return
     indicator = str(cases["indicator"].iloc[0])
-    clock = clock_label(fleet, indicator, fleet["rul_forecasts"]["time_unit"].iloc[0])
+    clock = clock_label(fleet, indicator, fleet.of_all_units("rul_forecasts")["time_unit"].iloc[0])
     truth = cases["true_rul"].to_numpy(float)
     low, middle, high = (cases[name].fillna(np.inf).to_numpy(float) for name in ("rul_p05", "rul_p50", "rul_p95"))
 

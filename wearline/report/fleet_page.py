@@ -2,26 +2,32 @@
 
 from collections.abc import Callable, Iterable
 
+import pandas as pd
+
 from wearline.charts.figures import Plot, data_address
 from wearline.measures.clock import describe_time
+from wearline.paths.sample import is_typical
 from wearline.report import findings, worth
 from wearline.report.evidence_plots import backtest_plots, spares_plots
 from wearline.report.pages import render
-from wearline.report.paths_plot import paths_plot
+from wearline.report.paths_plot import MOST_INTERVALS, paths_plot
 from wearline.report.plan_data import listed_units, plan_data
+from wearline.report.tracks import by_urgency
 from wearline.report.unit_data import unit_data
 from wearline.stages.kind import Fleet
 from wearline.stages.life_tables import plots as life_plots
 
 
 def fleet_page(fleet: Fleet, version: str, warn: Callable[[str], None]) -> str:
-    forecasts, weights, backtests = fleet["rul_forecasts"], fleet["model_weights"], fleet["backtests"]
-    models = findings.model_table(fleet["model_selection"], weights, backtests)
+    forecasts, weights, backtests = fleet.of_all_units("rul_forecasts"), fleet["model_weights"], fleet["backtests"]
+    selection = fleet["model_selection"]
+    models = findings.model_table(selection[is_typical(fleet.sample, selection["unit"])], weights, backtests)
 
     def figures(*sources: Callable[[Fleet], Iterable[Plot]] | None) -> list[dict[str, str]]:
         return [figure for source in sources if source for figure in _figures(fleet, source, warn)]
 
     rows, costs = listed_units(fleet), fleet["policy_costs"]
+    charted = fleet.whole.with_units(_to_chart(forecasts, rows)) if fleet.whole else fleet
     per, policies = worth.policy_rows(costs, fleet.time_unit)
     return render(
         "fleet.html",
@@ -39,10 +45,17 @@ def fleet_page(fleet: Fleet, version: str, warn: Callable[[str], None]) -> str:
         selection=findings.selection_sentences(models, weights, backtests),
         models=models.to_dict("records"),
         backtest_figures=figures(backtest_plots),
-        fleet_figures=figures(lambda each: filter(None, [paths_plot(each)]), life_plots, fleet.kind.plots),
+        fleet_figures=figures(lambda _: filter(None, [paths_plot(charted)]), life_plots, fleet.kind.plots),
         plans=[plan_data(fleet, rows)],
-        details=unit_data(fleet, rows),
+        details=unit_data(charted, rows),
     )
+
+
+def _to_chart(forecasts: pd.DataFrame, listed: pd.DataFrame) -> list[str]:
+    """A unit that has reached its limit needs its chart least."""
+    nearest = by_urgency(forecasts[forecasts["status"] != "limit_reached"])["unit"][:MOST_INTERVALS]
+    rest = listed["unit"].iloc[(listed["status"] == "limit_reached").argsort(kind="stable")]
+    return list(dict.fromkeys([*nearest, *rest]))
 
 
 def _figures(

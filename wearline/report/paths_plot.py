@@ -20,15 +20,17 @@ LIVES = ["rul_p05", "rul_p50", "rul_p95"]
 
 
 def paths_plot(fleet: Fleet) -> Plot | None:
-    ranked = by_urgency(fleet["rul_forecasts"])
+    forecasts = fleet.of_all_units("rul_forecasts")
+    ranked = by_urgency(forecasts[forecasts["unit"].isin(fleet.paths.table["unit"])] if fleet.whole else forecasts)
     if not len(ranked):
         return None
     # Some units may be forecast from no readings of their own.
     read = ranked["indicator"].isin(fleet.paths.table.loc[fleet.paths.rows("readings") > 0, "indicator"].unique())
     indicator = str((ranked[read] if read.any() else ranked)["indicator"].astype("str").mode().iloc[0])
-    ranked = ranked[ranked["indicator"] == indicator]
+    ranked, count = ranked[ranked["indicator"] == indicator], int((forecasts["indicator"] == indicator).sum())
     # Paths are drawn in the fleet's time, whatever clock the lives are stated in.
     ahead = prospects(fleet)
+    ahead = ahead[ahead.table["unit"].isin(ranked["unit"]).to_numpy()]
     lives = np.where(ahead.quantiles > ahead.column("horizon"), np.nan, ahead.quantiles)[:, REPORTED]
     ranked = ranked.drop(columns=LIVES).join(pd.DataFrame(lives, pd.Index(ahead.table["unit"]), LIVES), on="unit")
     urgent = ranked[ranked["rul_p05"].notna() & (ranked["status"] != "limit_reached")].head(MOST_INTERVALS)
@@ -80,6 +82,6 @@ def paths_plot(fleet: Fleet) -> Plot | None:
             xlabel=f"age ({fleet.time_unit})",
         )
 
-    sample = "" if len(shown) == len(ranked) else f" {len(shown)} of {counted(len(ranked), 'unit')} are drawn."
+    sample = "" if len(shown) == count else f" {len(shown)} of {counted(count, 'unit')} are drawn."
     caption = "Each unit's current cycle. Below, for those nearest failure: the 90 % interval and median of the end."
     return Plot("Paths and forecasts", caption + sample, draw, (6.4, 4.2 + 0.15 * len(urgent)))

@@ -27,16 +27,17 @@ TIMES = ["time", "work_at", "best_at", "order_at", "inspect_at", *(f"end_{name}"
 
 def listed_units(fleet: Fleet) -> pd.DataFrame:
     """The forecast and the plan of each unit that the page lists, and `end_*`, the times of its end of life."""
-    ahead = prospects(fleet)
+    rows, ahead = _joined(fleet.of_all_units("rul_forecasts"), fleet.of_all_units("work_plan")), prospects(fleet)
+    ahead = ahead[ahead.table["unit"].isin(rows["unit"]).to_numpy()]
     lives = {f"end_{name}": quantile_at(ahead.quantiles, level) for name, level in LEVELS.items()}
     ends = pd.DataFrame(lives).mask(lambda rows: rows.gt(ahead.table["horizon"], axis=0))
     ends = ends.add(ahead.table["time"], axis=0).set_axis(pd.Index(ahead.table["unit"]))
-    rows = _joined(fleet["rul_forecasts"], fleet["work_plan"]).join(ends, on="unit")
+    rows = rows.join(ends, on="unit")
     return rows.assign(value_unit=value_units(fleet, rows))
 
 
 def plan_data(fleet: Fleet, rows: pd.DataFrame) -> dict[str, Any]:
-    units = fleet["units"].astype({"unit": "str"}).set_index("unit")
+    units = fleet.of_all_units("units").astype({"unit": "str"}).set_index("unit")
     declared = next(source.table.names for source in fleet.kind.inputs if source.name == "units")
     texts = units.select_dtypes(exclude=["number", "datetime", "datetimetz"])
     labels = {
@@ -46,7 +47,7 @@ def plan_data(fleet: Fleet, rows: pd.DataFrame) -> dict[str, Any]:
     }
     period = float(fleet["spares_demand"]["period_end"].iloc[0])
     data = _columns(fleet.name, fleet.config, fleet.dated, rows, period)
-    return data | {"units": len(fleet["rul_forecasts"]), "label_words": labels}
+    return data | {"units": len(fleet.of_all_units("rul_forecasts")), "label_words": labels}
 
 
 def plan_from_forecasts(name: str, config: FleetConfig, dated: bool, forecasts: pd.DataFrame) -> dict[str, Any]:

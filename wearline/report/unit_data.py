@@ -1,5 +1,6 @@
 """The data behind a unit's page: its charts, and how its forecast has moved from version to version."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,13 @@ ALL_PAST_FORECASTS, MOST_PAST_VERSIONS = 40_000, 24
 
 def unit_data(fleet: Fleet, rows: pd.DataFrame) -> dict[str, Any]:
     """For `rows`, which are the units that the page lists."""
-    zone, points = fleet.config.timezone if fleet.dated else None, min(MOST_POINTS, ALL_POINTS // max(len(rows), 1))
+    is_held = rows["unit"].isin(fleet.paths.table["unit"]).to_numpy() | (fleet.whole is None)
+    zone, points = fleet.config.timezone if fleet.dated else None, min(MOST_POINTS, ALL_POINTS // max(is_held.sum(), 1))
     screened = _screened(fleet, rows, zone, points)
-    tracks: list[dict[str, Any] | None] = []
+    tracks: list[dict[str, Any] | bool | None] = []
     for index, track in enumerate(tracks_of(fleet, rows, points)):
         if track is None:
-            tracks.append(None)
+            tracks.append(None if is_held[index] else False)
             continue
         times = on_wall_clock([track.start, *(time for time, _ in track.events)], zone).tolist()
         extras = {
@@ -95,7 +97,7 @@ def past_versions_shown(units: int) -> int:
     return min(MOST_PAST_VERSIONS, ALL_PAST_FORECASTS // max(min(units, MOST_LISTED), 1))
 
 
-def history_data(plan: dict[str, Any], versions: list[pd.DataFrame], zone: str) -> list[list[Any]]:
+def history_data(plan: dict[str, Any], versions: Iterable[pd.DataFrame], zone: str) -> list[list[Any]]:
     """For each version of `rul_forecasts`: the listed units' last readings and ends of life, in the same cycle."""
     listed = pd.DataFrame({"unit": pd.Series(plan["unit"], dtype="str"), "cycle": pd.Series(plan["numbers"]["cycle"])})
     history = []

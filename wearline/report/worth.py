@@ -23,7 +23,7 @@ def basis_sentence(fleet: Fleet) -> str:
     if costs:
         prices = f"{number(costs.planned, 6)} a job and {number(costs.failure, 6)} a failure"
         return f"Jobs are timed for the least cost, at {prices}."
-    if fleet["work_plan"]["cost_rate"].notna().any():
+    if fleet.of_all_units("work_plan")["cost_rate"].notna().any():
         return f"Jobs are timed for the least cost where a unit has costs, and otherwise for a risk of {risk}."
     return f"The fleet has no costs, so jobs are timed for a risk of failure of {risk}."
 

@@ -48,9 +48,10 @@ def backtest_tables(fleet: Fleet) -> dict[str, pd.DataFrame]:
 
 def sampled(fleet: Fleet) -> Fleet:
     """The fleet, or a seeded sample of its units where it is too large to replay whole."""
-    names = fleet.paths.table["unit"].unique()
-    size = min(MOST_UNITS, max(20, int(len(names) * MOST_ROWS / max(len(fleet.paths.age), 1))))
-    if len(names) <= size:
+    typical = fleet.paths.table[fleet.paths.is_typical]
+    names, rows = typical["unit"].unique(), (typical["end"] - typical["first"]).sum()
+    size = min(MOST_UNITS, max(20, int(len(names) * MOST_ROWS / max(rows, 1))))
+    if len(names) <= size and not fleet.sample:
         return fleet
     return replace(fleet.at(fleet.as_of, list(names[seeded_sample(np.arange(len(names)), size)])), map=fleet.map)
 

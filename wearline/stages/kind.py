@@ -28,6 +28,9 @@ from wearline.paths.degradation import Paths, build_paths
 from wearline.paths.level_changes import with_repairs_placed
 from wearline.paths.limits import whole_units
 from wearline.paths.observations import Observations
+from wearline.paths.sample import Sample, choose_sample, sample_size
+from wearline.paths.survey import survey_of
+from wearline.planning.prospects import Prospects
 from wearline.planning.work_plan import RunningCosts
 from wearline.sensors.panel import Panel, panel_of
 from wearline.sensors.replay import Learnt, Replay
@@ -36,6 +39,15 @@ from wearline.tables.arrow import conform, empty_frame
 from wearline.tables.inputs import RESTARTS
 
 REFUSED_UNIT = Remark("refused_unit", "its row of `units` was refused: {cause}")
+
+
+@dataclass(frozen=True)
+class Whole:
+    """What the buckets have made of all of a large fleet's units, for a `Fleet` that holds only its sample."""
+
+    load: Callable[[str], pd.DataFrame]  # a table with a row for each unit
+    prospects: Prospects
+    with_units: Callable[[Sequence[str]], "Fleet"]  # a fleet that also holds the first of these, as many as fit
 
 
 @dataclass
@@ -56,9 +68,27 @@ class Fleet:
     # For backtests: whether to keep each candidate's own forecast, and levels by indicator that stand in for limits.
     detailed: bool = False
     trial_limits: Mapping[str, float] = field(default_factory=dict)
+    # Where a large fleet is worked on in buckets: its sample, and whether this is a bucket or stands for the whole.
+    given_sample: Sample | None = None
+    is_bucket: bool = False
+    whole: Whole | None = None
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         return whole_units(self.stored(table)) if table == "units" else self.stored(table)
+
+    def of_all_units(self, table: str) -> pd.DataFrame:
+        return self.whole.load(table) if self.whole else self[table]
+
+    @cached_property
+    def sample(self) -> Sample | None:
+        """None where the fleet learns from all of its units."""
+        if self.given_sample or not self.kind.is_divisible(self.config):
+            return self.given_sample
+        units = (readings := self["readings"])["unit"].nunique()
+        return None if sample_size(units, len(readings)) >= units else choose_sample(self.survey(readings))
+
+    def survey(self, readings: pd.DataFrame) -> pd.DataFrame:
+        return survey_of(self._observed(readings, None))
 
     def stored(self, table: str) -> pd.DataFrame:
         """As `fleet[table]`, except that `units` keeps its rows for single points and sensors."""
@@ -75,7 +105,9 @@ class Fleet:
     def at(self, cutoff: float, units: Collection[str] | None = None) -> "Fleet":
         """The fleet as it was known at an earlier time, in memory: whole, or only some of its units."""
         # Rows that name no unit with readings, such as those of a weather station, serve all.
-        dropped = set() if units is None else set(self["indicators"]["unit"].unique()) - set(units)
+        dropped = set[str]()
+        if units is not None:
+            dropped = set((self.paths.table if self.sample else self["indicators"])["unit"].unique()) - set(units)
         tables = {}
         for name in (*(source.name for source in self.kind.inputs), "rejected_rows"):
             rows = known_at(self.stored(name), cutoff)
@@ -83,7 +115,18 @@ class Fleet:
                 rows = rows[~rows["unit"].isin(dropped)].reset_index(drop=True)
             tables[name] = rows
         is_cut = self.is_cut or cutoff < self.as_of
-        return replace(self, as_of=cutoff, is_cut=is_cut, load=None, map=map_here, tables=tables, accepted={})
+        return Fleet(
+            self.name,
+            self.kind,
+            self.config,
+            self.dated,
+            cutoff,
+            self.stages,
+            is_cut=is_cut,
+            tables=tables,
+            detailed=self.detailed,
+            trial_limits=self.trial_limits,
+        )
 
     @property
     def time_unit(self) -> str:
@@ -108,6 +151,9 @@ class Fleet:
 
     def observed(self, indicators: pd.DataFrame) -> Observations:
         """Rows in the form of `indicators`, with the fleet's logged events and its limits."""
+        return self._observed(indicators, self.sample)
+
+    def _observed(self, indicators: pd.DataFrame, sample: Sample | None) -> Observations:
         return Observations(
             indicators=indicators,
             events=self.logged_events,
@@ -115,6 +161,7 @@ class Fleet:
             unit_rows=self.stored("units"),
             config=self.config,
             dated=self.dated,
+            sample=sample,
         )
 
     @property
@@ -233,6 +280,10 @@ def standard_problem(fleet: Fleet, **changes: Any) -> Problem:
     return replace(problem, units=problem.units.astype({"unit": "str"}).merge(names, how="outer", on="unit"))
 
 
+def _never(config: FleetConfig) -> bool:
+    return False
+
+
 @dataclass(frozen=True)
 class Kind:
     name: str
@@ -264,3 +315,5 @@ class Kind:
     alerts: Callable[[Fleet], Mapping[str, tuple[str, str]]] | None = None
     indicator_units: Mapping[str, str] = field(default_factory=dict)  # for axes; others are in `value_unit`
     demos: tuple[Demo, ...] = field(default=())
+    # Whether, with these settings, a unit's tables depend only on its own `readings` and on `fleet.sample`.
+    is_divisible: Callable[[Any], bool] = _never

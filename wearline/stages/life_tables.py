@@ -19,6 +19,7 @@ from wearline.life.pseudo_failures import lives_of
 from wearline.measures.wording import number
 from wearline.numerics.arrays import Floats, seeded_sample
 from wearline.paths.degradation import FEW_UNITS
+from wearline.paths.sample import is_typical
 from wearline.stages.kind import Fleet, Stage
 from wearline.tables.arrow import empty_frame
 
@@ -48,7 +49,8 @@ def life_tables(fleet: Fleet) -> dict[str, pd.DataFrame]:
             lives = found.lives.assign(time_unit=_time_unit(fleet, found.lives["indicator"].iloc[0]))
             parts["pseudo_failure_times"].append(lives)
             parts["path_model_fits"].append(found.ranking)
-            groups += [(found, rows) for _, rows in lives[lives["basis"] != "no_life"].groupby("life_group")]
+            if not fleet.is_bucket:
+                groups += [(found, rows) for _, rows in _to_fit(fleet, lives).groupby("life_group")]
         groups = sorted(groups, key=lambda each: -len(each[1]))[:MOST_GROUPS]
         for found, rows in groups:
             inside = np.isin(found.fitted_paths, rows.index)
@@ -67,6 +69,10 @@ def life_tables(fleet: Fleet) -> dict[str, pd.DataFrame]:
         spans = table.select_dtypes(float).replace(np.inf, np.nan)
         result[declared.name] = table.assign(**{str(name): spans[name] for name in spans})
     return result
+
+
+def _to_fit(fleet: Fleet, lives: pd.DataFrame) -> pd.DataFrame:
+    return lives[(lives["basis"] != "no_life") & is_typical(fleet.sample, lives["unit"])]
 
 
 def _time_unit(fleet: Fleet, indicator: str) -> str:
@@ -166,7 +172,7 @@ def plots(fleet: Fleet) -> Iterator[Plot]:
         )
         if populations["disagrees"].any():
             caption += " The spread of the paths' parameters gives a different median: trust neither far."
-        draw = partial(_draw, lives[lives["basis"] != "no_life"], curves, fit["distribution"], fit["time_unit"])
+        draw = partial(_draw, _to_fit(fleet, lives), curves, fit["distribution"], fit["time_unit"])
         yield Plot("Life of the population" + (f": {', '.join(names)}" if names else ""), caption, draw, (7.6, 3.6))
 
 

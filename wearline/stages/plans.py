@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from wearline.paths.sample import is_typical
 from wearline.planning import policies
 from wearline.planning.demand import demand_tables
 from wearline.planning.lives import new_life
@@ -25,19 +26,22 @@ def planning_stages(kind: Kind) -> tuple[Stage, ...]:
 
 
 def prospects(fleet: Fleet) -> Prospects:
+    if fleet.whole:
+        return fleet.whole.prospects
     return prospects_of(fleet.forecasts, fleet.paths.table, fleet.config, fleet.dated, fleet.as_of)
 
 
 def _work_plan(fleet: Fleet) -> dict[str, pd.DataFrame]:
     ahead = prospects(fleet)
     running = fleet.kind.running_costs(fleet) if fleet.kind.running_costs else None
-    choice = choose(ahead, fleet["units"], fleet.config, running)
+    choice = choose(ahead, fleet.of_all_units("units"), fleet.config, running)
     return {"work_plan": work_plan(ahead, choice, fleet.config, fleet.dated, fleet.as_of)}
 
 
 def _demand(fleet: Fleet) -> dict[str, pd.DataFrame]:
-    ahead, work_in = prospects(fleet), fleet["work_plan"]["work_in"].to_numpy(float)
-    return demand_tables(ahead, work_in, new_life(_lives(fleet), ahead), fleet.config, fleet.dated, fleet.as_of)
+    ahead, work_in = prospects(fleet), fleet.of_all_units("work_plan")["work_in"].to_numpy(float)
+    life = new_life(_lives(fleet), ahead[is_typical(fleet.sample, ahead.table["unit"])])
+    return demand_tables(ahead, work_in, life, fleet.config, fleet.dated, fleet.as_of)
 
 
 def _lives(fleet: Fleet) -> pd.DataFrame:
@@ -45,7 +49,7 @@ def _lives(fleet: Fleet) -> pd.DataFrame:
     if not fleet.kind.is_measured:  # a computed indicator that reaches its limit is no failure
         fleet = replace(fleet, trial_limits=dict.fromkeys(fleet.paths.table["indicator"].unique(), np.nan))
     paths = fleet.paths.table.assign(has_failed=fleet.paths.failed).astype({"unit": "str"})
-    paths = paths.assign(end=paths["start"] + paths["life"])[paths["life"] >= 0]
+    paths = paths.assign(end=paths["start"] + paths["life"])[(paths["life"] >= 0) & paths["is_typical"]]
     paths = fleet.problem.on_calendar(fleet.problem.on_calendar(paths, "start"), "end")
     lives = (
         paths.assign(failed_at=paths["end"].where(paths["has_failed"]))
@@ -58,7 +62,7 @@ def _lives(fleet: Fleet) -> pd.DataFrame:
 
 
 def _policy_costs(fleet: Fleet) -> dict[str, pd.DataFrame]:
-    reviews, own = fleet.config.plan.replayed_reviews, fleet["units"].get("failure_cost")
+    reviews, own = fleet.config.plan.replayed_reviews, fleet.of_all_units("units").get("failure_cost")
     if not reviews or not (fleet.config.costs or (own is not None and own.notna().any())):
         return {}
     fleet = sampled(fleet)

@@ -59,12 +59,12 @@ def gather_evidence(
     forecast = pretrained.predict(snaps)
     outcomes = outcomes_of(population, pretrained, settings)
     worth = outcomes.worth_for(population.progress(snaps, state))
-    history = None
-    if outcomes.units >= 2 and worth.max() > 1:
+    history, sampled = None, population.paths.is_sampled[snaps.path]
+    if outcomes.units >= 2 and worth[sampled].max(initial=0) > 1:
         history = cross_validate(population, outcomes, pretrained, pool, learners, snaps, state, forecast, settings)
     worth = worth if history else np.zeros(len(snaps))
     laws = None
-    if worth.min() < settings.laws_fade_by:
+    if worth[sampled].min(initial=np.inf) < settings.laws_fade_by:
         laws = pool.predict(snaps, state), try_on_lower_levels(population, pool, settings.trial_cuts)
     failures = len(np.unique(population.group[population.failed]))
     to_longest = np.max(outcomes.lives[outcomes.path], initial=0) / snaps.age - 1

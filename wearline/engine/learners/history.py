@@ -185,13 +185,15 @@ def _regressions(examples: Examples, cases: Cases, units: int) -> Iterator[Membe
 
 def _age_only(population: Population, replays: Snapshots, fold: Ints, now: Snapshots) -> Member:
     life, failed = population.paths.numbers("life"), population.has_failed
-    members = population.members[life[population.members] > 0]
-    members = seeded_sample(members, 500) if failed[members].mean() > 0.05 else members
+    members, weights = population.lives
+    if failed[members].mean() > 0.05:
+        some = seeded_sample(np.arange(len(members)), 500)
+        members, weights = members[some], weights[some]
     fold_of_group = np.full(population.group.max() + 1, -1)
     fold_of_group[replays.group] = fold
     folds = np.arange(fold.max() + 2)
     covariates = population.paths.covariates.to_numpy(float)
-    kept = (fold_of_group[population.group[members]] != folds[:, None]).astype(float)
+    kept = (fold_of_group[population.group[members]] != folds[:, None]) * weights
     model = fit_life(life[members], failed[members], covariates[members], kept)
 
     def median(path: Ints, age: Floats, fit: int) -> Floats:
@@ -213,7 +215,7 @@ def _learnt(
     then: Floats,
     at_present: Floats,
 ) -> Member:
-    is_member = np.isin(np.arange(len(population.group)), population.members)
+    is_member = np.isin(np.arange(len(population.group)), np.append(population.members, population.failed))
 
     def forecast(allowed: np.ndarray, snaps: Snapshots) -> Floats:
         found = learner.fit(Training(population.paths, allowed, np.where(allowed, outcomes.lives, np.nan)))(snaps)

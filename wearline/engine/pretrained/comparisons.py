@@ -41,7 +41,7 @@ def compare(queries: Tokens, context: Tokens, visible: Bools) -> Inputs:
         return np.log(np.clip(ratio, 0.01, 100))
 
     # Times are in units of the query's age.
-    unit = np.maximum(queries.age.max(axis=1, keepdims=True), 1e-300)
+    unit = np.maximum(context.age.max(axis=1, keepdims=True), 1e-300)
     per_age = down(unit / np.maximum(queries.age, 1e-20 * unit))
     age, end, first_age = (across(each / unit) * per_age for each in (context.age, context.end, context.first_age))
     level, their_level = down(queries.curve[..., -1]), across(context.curve[..., -1])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wearline.inputs.checks.known import Known, is_sound, place, refuse
+from wearline.inputs.checks.tally import rows_by_day
 from wearline.measures.clock import describe_time
 from wearline.measures.wording import counted, listed
 from wearline.numerics.arrays import Bools, Floats, Ints, run_starts, sortable
@@ -30,10 +31,12 @@ def refuse_reset_dates(rows: pd.DataFrame, known: Known) -> Iterator[str]:
         refuse(rows, time < (earliest - EPOCH).days, f"time is before read.earliest_date, {earliest}")
         return
     sample = np.append(time[:: len(time) // 5000 + 1], [np.fmin.reduce(time), np.fmax.reduce(time)])
-    if not (np.diff(np.sort(sample[np.isfinite(sample)])) > APART_DAYS).any():
+    if not known.tally and not (np.diff(np.sort(sample[np.isfinite(sample)])) > APART_DAYS).any():
         return
-    days = np.sort(pd.unique(np.floor(time[np.isfinite(time)])))
-    gaps = np.diff(days)
+    by_day = known.tally.days if known.tally else rows_by_day(time)
+    days = by_day.index.to_numpy(float)
+    if not len(gaps := np.diff(days)):
+        return
     usual = np.median(np.sort(gaps)[:-1]) if len(gaps) > 1 else 1.0
     is_apart = gaps > max(APART_DAYS, APART_GAPS * usual)
     is_apart |= (days[:-1] < 366) & (days[0] >= -1) & (gaps > DECADES)  # nothing was logged in 1970
@@ -45,14 +48,15 @@ def refuse_reset_dates(rows: pd.DataFrame, known: Known) -> Iterator[str]:
     is_reset = ((since >= -1) & (since <= np.where(RESET_DAYS == 0, 365, min(2 * usual, 31)))).any(axis=1)
     gap_after = np.append(gaps[is_apart], 0)
     is_reset &= gap_after > YEARS
-    main = int(np.argmax(np.bincount(era[era >= 0]) * ~is_reset))
+    sizes = np.bincount(np.append(0, is_apart.cumsum()), by_day)
+    main = int(np.argmax(sizes * ~is_reset))
     for each in np.flatnonzero(is_reset):
         reason = f"time is from a clock that fell back to {describe_time(starts[each], True)}; {OVERRULE}"
         refuse(rows, era == each, reason)
     stray = (era >= 0) & (era != main) & ~is_reset[era]
     if not stray.any() or "unit" not in rows:
         return
-    is_few = np.bincount(era[era >= 0]) <= 0.05 * len(rows)
+    is_few = sizes <= 0.05 * sizes.sum()
     gap_to_main = np.where(np.arange(len(starts)) < main, gap_after, np.roll(gap_after, 1))
     is_ahead = stray & (era > main) & (is_few & (gap_to_main > DECADES))[era]
     is_ahead &= rows["unit"].isin(rows["unit"][era == main].unique()).to_numpy()

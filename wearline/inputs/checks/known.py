@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wearline.inputs.checks.tally import Tally
 from wearline.numerics.arrays import Bools
 
 
@@ -18,6 +19,7 @@ class Known:
     dated: bool = False
     units: pd.DataFrame = field(default_factory=lambda: pd.DataFrame({"unit": []}))
     readings: Sequence[pd.DataFrame] = ()  # the accepted rows of the inputs that accumulate; given to snapshots
+    tally: Tally | None = None  # of the whole fleet's readings, where the rows are only a bucket's
 
 
 def refuse(rows: pd.DataFrame, which: Bools, reason: str, overrides: bool = False) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from wearline.inputs.checks.known import Known, is_sound, refuse
 from wearline.measures.conversion import conversion, is_measure
 from wearline.measures.wording import counted, listed
-from wearline.numerics.arrays import Bools, as_category
+from wearline.numerics.arrays import Bools, Ints, as_category
 from wearline.tables.optional_columns import texts
 
 SERIES = ("point", "sensor")
@@ -26,24 +26,40 @@ def stated_unit(readings: pd.DataFrame, name: str = "") -> str:
     return str(distinct[0]) if len(distinct) == 1 else ""
 
 
+def stated_measures(rows: pd.DataFrame, known: Known) -> tuple[pd.DataFrame, Ints]:
+    """Each series' units of measurement, with their counts of sound `rows`; and each row's place among those."""
+    own = _own_limits(known.units)
+    # A limit of a unit's own that states no unit of measurement is in that of the unit's readings.
+    owner = texts(rows, "unit").where(rows["unit"].isin(own), "") if own and not known.config.value_unit else ""
+    keys = rows.filter([*SERIES, "value_unit"]).assign(_owner=owner)
+    grouped = keys.groupby(list(keys), observed=True, dropna=False)
+    group, cases = grouped.ngroup().to_numpy(), grouped.size().index.to_frame(index=False).astype("str").fillna("")
+    return cases.assign(rows=np.bincount(group, is_sound(rows))), group
+
+
 def to_common_unit(rows: pd.DataFrame, known: Known) -> Iterator[str]:
     """Convert each point's or sensor's values to `value_unit`, or else to the unit that most of them state."""
     rows["value_unit"] = stated = as_category(rows["value_unit"])
-    wanted, names = known.config.value_unit, list(stated.cat.categories)
+    elsewhere = set(known.tally.measures.get("value_unit", ())) - {""} if known.tally else set()
+    wanted, names = known.config.value_unit, list({*stated.cat.categories, *elsewhere})
     if len(names) <= 1 and (not wanted or names in ([], [wanted])):
         return
-    own = _own_limits(known.units)
-    # A limit of a unit's own that states no unit of measurement is in that of the unit's readings.
-    owner = texts(rows, "unit").where(rows["unit"].isin(own), "") if own and not wanted else ""
-    keys = rows.filter([*SERIES, "value_unit"]).assign(_owner=owner)
-    grouped = keys.groupby(list(keys), observed=True, dropna=False)
-    group, sound = grouped.ngroup().to_numpy(), is_sound(rows)
-    cases = grouped.size().index.to_frame(index=False).astype("str").fillna("").assign(rows=np.bincount(group, sound))
-    cases = cases[cases["value_unit"] != ""].sort_values(["rows", "value_unit"], ascending=[False, True])
-    factor, offset, final = np.ones(grouped.ngroups), np.zeros(grouped.ngroups), np.full(grouped.ngroups, None)
+    cases, group = stated_measures(rows, known)
+    factor, offset, final = np.ones(len(cases)), np.zeros(len(cases)), np.full(len(cases), None)
+    key = [str(name) for name in cases if name not in ("value_unit", "rows")]
+    every = cases
+    if known.tally and elsewhere:
+        every = pd.concat(
+            [cases[cases["_owner"] != ""], known.tally.measures.reindex(columns=list(cases), fill_value="")]
+        )
+    cases, every = (
+        each[each["value_unit"] != ""].sort_values(["rows", "value_unit"], ascending=[False, True])
+        for each in (cases, every)
+    )
+    in_fleet = dict(iter(every.groupby(key, sort=False)))
     converted: dict[tuple[str, str], int] = {}
-    for _, series in cases.groupby([name for name in keys if name != "value_unit"], sort=False):
-        target = _target(series, cases, known)
+    for name, series in cases.groupby(key, sort=False):
+        target = _target(in_fleet.get(name, series), every, known)
         for case, unit, count in series[["value_unit", "rows"]].itertuples():
             if (linear := conversion(unit, target)) is None:
                 remedy = "if it is another signal, choose one with read.only" + " or value_unit" * (target != wanted)
@@ -72,7 +88,7 @@ def _target(series: pd.DataFrame, cases: pd.DataFrame, known: Known) -> str:
     if is_measure(wanted) and not has_limit:
         return wanted
     shared = cases[cases["_owner"] == series["_owner"].iloc[0]].groupby("value_unit", sort=False)["rows"].sum()
-    return next(str(unit) for unit in shared.sort_values(ascending=False, kind="stable").index if conversion(own, unit))
+    return next((str(n) for n in shared.sort_values(ascending=False, kind="stable").index if conversion(own, n)), own)
 
 
 def _own_limits(units: pd.DataFrame) -> set[str]:

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from wearline.inputs.checks.clocks import refuse_reset_dates, run_meters_on
-from wearline.inputs.checks.known import Known
-from wearline.inputs.checks.measures import limits_to_readings_unit, to_common_unit
+from wearline.inputs.checks.known import Known, is_sound
+from wearline.inputs.checks.measures import limits_to_readings_unit, stated_measures, to_common_unit
 from wearline.inputs.checks.names import adopt_spellings, join_spellings
 from wearline.inputs.checks.refusals import refusal_reasons
+from wearline.inputs.checks.tally import Tally, rows_by_day
+from wearline.inputs.checks.warnings import FUTURE_DAYS
 from wearline.inputs.checks.work_orders import PASSED_OVER, interpret_orders
 from wearline.inputs.declaration import FileContext, Input
 from wearline.numerics.arrays import (
@@ -74,6 +76,16 @@ def _mend(rows: pd.DataFrame, source: Input, known: Known) -> Iterator[str]:
         yield from to_common_unit(rows, known)
     if source.any_measure and {"limit", "limit_unit"} <= set(rows):
         limits_to_readings_unit(rows, known)
+
+
+def tally_rows(rows: pd.DataFrame, known: Known, now: float) -> Tally:
+    """One bucket's part of `Known.tally`, from its raw readings."""
+    time, measures = rows["time"].to_numpy(float), pd.DataFrame()
+    if len(rows) and {"unit", "value_unit"} <= set(rows):
+        _fill_point(rows)
+        measures = stated_measures(rows, known)[0].query("_owner == ''")
+    newest = time[is_sound(rows) & (time <= now + FUTURE_DAYS)].max(initial=-np.inf)
+    return Tally(rows_by_day(time if known.dated else time[:0]), measures, float(newest))
 
 
 def merge_rows(rows: pd.DataFrame, source: Input, known: Known) -> Merged:

@@ -14,11 +14,15 @@ from wearline.numerics.arrays import run_starts, sortable
 
 
 def fleet_doubts(
-    tables: Mapping[str, pd.DataFrame], inputs: Sequence[Input], config: FleetConfig, now: float | None
+    tables: Mapping[str, pd.DataFrame],
+    inputs: Sequence[Input],
+    config: FleetConfig,
+    now: float | None,
+    newest: float = -np.inf,
 ) -> list[pd.DataFrame]:
     """All rows of `data_warnings`, from the accepted rows of each input. `now` is None where no clock applies."""
     primary, events = [source for source in inputs if source.primary], tables["events"]
-    found = [doubts_about(_of_wear(tables[source.name], config), source, events, now) for source in primary]
+    found = [doubts_about(_of_wear(tables[source.name], config), source, events, now, newest) for source in primary]
     read = {str(unit) for source in primary for unit in tables[source.name].get("unit", pd.Series()).unique()}
     for name in ("events", "units"):
         found.append(_misspelt(tables[name], name, read))

@@ -36,8 +36,13 @@ PLACE = ["unit", "time", "source_file", "source_line"]
 Doubt = tuple[str, int, str]  # the check, the row and the message
 
 
-def doubts_about(rows: pd.DataFrame, source: Input, events: pd.DataFrame, now: float | None) -> pd.DataFrame:
-    """Rows of `data_warnings`. `rows` are sorted by the input's key, and `now` is None on an undated fleet."""
+def doubts_about(
+    rows: pd.DataFrame, source: Input, events: pd.DataFrame, now: float | None, newest: float = -np.inf
+) -> pd.DataFrame:
+    """Rows of `data_warnings`. `rows` are sorted by the input's key, and `now` is None on an undated fleet.
+
+    `newest` is the time that the fleet's other buckets have reached.
+    """
     found: list[Doubt] = []
     if len(rows) and {"unit", "time"} <= set(rows) and "time" in source.table.key:
         key = [name for name in source.table.key if name in rows]
@@ -45,7 +50,7 @@ def doubts_about(rows: pd.DataFrame, source: Input, events: pd.DataFrame, now: f
         first = np.flatnonzero(run_starts([sortable(rows[name]) for name in key[:position] or ["unit"]]))
         stop = np.append(first[1:], len(rows))
         if now is not None:
-            found += _late_or_early(rows, first, stop, events, now)
+            found += _late_or_early(rows, first, stop, events, now, newest)
         if all(rows[name].nunique(dropna=False) == 1 for name in key[position + 1 :]):
             for name in {name for form in source.forms for name in form} & set(rows.select_dtypes("number")) - set(key):
                 values = rows[name].to_numpy(float)
@@ -74,14 +79,16 @@ def summary_of(rows: pd.DataFrame, where: str = "") -> str:
     return f"Unit {rows['unit'].iloc[0]}: {rows['message'].iloc[0]}{more}."
 
 
-def _late_or_early(rows: pd.DataFrame, first: Ints, stop: Ints, events: pd.DataFrame, now: float) -> Iterator[Doubt]:
+def _late_or_early(
+    rows: pd.DataFrame, first: Ints, stop: Ints, events: pd.DataFrame, now: float, newest: float
+) -> Iterator[Doubt]:
     time = rows["time"].to_numpy()
     last = time[stop - 1]
     for row in stop[last > now + FUTURE_DAYS] - 1:
         yield "no_future_reading", row, f"a reading is dated {describe_time(time[row], True)}, which is in the future"
     latest = events.sort_values("time").drop_duplicates("unit", keep="last")
     retired = rows["unit"].iloc[first].isin(latest.loc[latest["event"].isin(ENDINGS), "unit"]).to_numpy()
-    newest = last[last <= now + FUTURE_DAYS].max(initial=-np.inf)
+    newest = last[last <= now + FUTURE_DAYS].max(initial=newest)
     for series in np.flatnonzero(
         (newest - last > SILENT_GAPS * (last - time[first]) / np.maximum(stop - first - 1, 1)) & ~retired
     ):

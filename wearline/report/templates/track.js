@@ -29,7 +29,9 @@ function fanOf(row, curve, until) {
 
 function drawTrack(row, track, label) {
   element("zoom").replaceChildren();
-  element("track-caption").textContent = "There are no readings.";
+  element("track-caption").textContent = track === false
+    ? "In a fleet this large, only the most urgent units are charted. The table indicators has every unit's readings."
+    : "There are no readings.";
   if (!track) return;
   const readings = unpacked(track.readings), curve = unpacked(track.curve), screened = track.screened ?? [];
   const isRunning = row.end_p05 !== null && row.status !== "limit_reached", now = row.time ?? readings.x.at(-1);

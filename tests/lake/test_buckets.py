@@ -1,0 +1,174 @@
+"""A fleet that is worked on in buckets gives what it gives whole."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from dagster_wearline.resources import compute
+from dagster_wearline.resources.storage import parquet
+from dagster_wearline.resources.storage.lake import Lake
+from dagster_wearline.resources.versions.log import Versions
+
+import wearline
+from benchmarks.fleets import untidy_fleet
+from tests.conftest import Workbench
+from wearline.inputs.buckets import bucket_hashes, buckets_for, name_hashes
+from wearline.inputs.readers import reader
+from wearline.paths import sample
+from wearline.registry.kinds import kind_named
+from wearline.registry.tables import tables_of
+
+FLEET = """
+[fleets.f]
+limit = 10
+max_refused_share = 0.5
+costs = { planned = 1, failure = 8 }
+plan = { replayed_reviews = 2%s }
+covariates = { load = { use = 1.0 }, site = {} }
+"""
+OF_ONE_RUN = {"ingest_log", "source_files", "version_log", "forecast_versions", "alerts"}
+
+
+@pytest.fixture
+def small_limits(monkeypatch):
+    monkeypatch.setattr(sample, "SIZES", ((40, np.inf),))
+    monkeypatch.setattr(parquet, "SPLIT_FROM_ROWS", 2000)
+    monkeypatch.setattr(parquet, "SPLIT_GROUP_ROWS", 1000)
+
+
+def filled(lake, bucket_rows, inputs, plan=""):
+    lake.configure(f"bucket_rows = {bucket_rows}\n{FLEET % plan}")
+    for name, rows in inputs.items():
+        lake.drop(f"f/{name}/all.csv", rows)
+    return lake
+
+
+def tables(lake):
+    opened = Lake.open(lake.root)
+    version, found = Versions(opened, "f").current, {}
+    for name, table in tables_of(kind_named("trend")).items():
+        if name not in OF_ONE_RUN and not name.startswith("raw_"):
+            rows = opened.read(table, "f", version if table.versioned else None)
+            rows = rows.astype(dict.fromkeys(rows.select_dtypes("category"), "str"))
+            order = [each for each in ("input", "check", "unit", "source_line") if each in rows]
+            found[name] = rows.sort_values(order, kind="stable", ignore_index=True).dropna(axis=1, how="all")
+    files = opened.read(tables_of(kind_named("trend"))["source_files"], "f")
+    return version, found | {"source_files": files.filter(regex="^rows_|^input")}
+
+
+def assert_same(first, second):
+    (version, expected), (other, found) = tables(first), tables(second)
+    assert version == other
+    for name, rows in expected.items():
+        pd.testing.assert_frame_equal(found[name], rows, rtol=1e-7, atol=0, obj=name, check_like=True)
+    return expected
+
+
+@pytest.mark.parametrize(
+    ("dated", "plan", "lake"),
+    [
+        (True, "", "folder"),
+        pytest.param(False, ", max_jobs = 5", "folder", marks=pytest.mark.slow),
+        pytest.param(True, "", "s3", marks=pytest.mark.slow),
+    ],
+    indirect=["lake"],
+)
+def test_no_table_depends_on_the_number_of_buckets(lake, tmp_path, cli, small_limits, monkeypatch, dated, plan):
+    inputs = untidy_fleet(400, dated)
+    whole = filled(Workbench(tmp_path / "whole", cli), 10**6, inputs, plan)
+    assert "buckets" not in whole.run().stderr
+    monkeypatch.setattr(compute, "PROGRESS_SECONDS", 0.3)
+    assert "Forecasting buckets: 1 of 8 done" in filled(lake, 10_000, inputs, plan).run().stderr
+    found = assert_same(whole, lake)
+    for name in ("conflicts", "rejected_rows", "screened_readings", "level_changes", "backtests", "data_warnings"):
+        assert len(found[name]), name
+    assert {"ok", "limit_reached", "retired", "too_few_readings", "error"} <= set(found["rul_forecasts"]["status"])
+    assert lake.one("SELECT count(*) FROM latest_rul_forecasts") == len(found["rul_forecasts"]) > 400
+
+
+@pytest.mark.slow
+def test_a_days_readings_give_the_version_of_a_run_from_nothing(lake, tmp_path, cli, small_limits):
+    inputs = untidy_fleet(400, dated=False)
+    rows = inputs.pop("readings")
+    is_new = rows["time"] == rows.groupby("unit")["time"].transform("max")
+    filled(lake, 10_000, inputs | {"readings": rows[~is_new]}).run()
+    first = lake.one("SELECT version FROM latest_forecast_versions")
+    lake.drop("f/readings/today.csv", rows[is_new])
+    lake.run()
+    fresh = filled(Workbench(tmp_path / "fresh", cli), 10**6, inputs | {"readings": rows[~is_new]})
+    fresh.drop("f/readings/today.csv", rows[is_new])
+    fresh.run()
+    assert tables(lake)[0] == tables(fresh)[0] != first
+    for name in ("rul_forecasts", "work_plan", "spares_demand"):
+        pd.testing.assert_frame_equal(tables(lake)[1][name], tables(fresh)[1][name], rtol=1e-7)
+
+    # Files that were written whole are read in buckets too, and an earlier version is put together again.
+    fresh.configure(f"bucket_rows = 10_000\n{FLEET % ''}")
+    assert (
+        set(fresh.command("verify").table["result"]) == set(lake.command("verify", first).table["result"]) == {"same"}
+    )
+    published = lake.sql("SELECT interval_score FROM latest_backtests")["interval_score"]
+    assert lake.command("backtest", "f").table["interval_score"].tolist() == pytest.approx(published.tolist())
+    assert "backfilled" in lake.command("backfill", "--from", 20, "--to", 20, "--every", 1).stderr
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_large_fleet_learns_from_its_few_failures(small_limits, wear):
+    rows = wear(600, 30).assign(value=lambda rows: rows["value"] + 0.0)
+    failing = pd.concat(
+        wear(1, 60).assign(unit=f"worn {n}", time=lambda r, n=n: r["time"] * (1 + n / 20)) for n in range(6)
+    )
+    found = wearline.forecast(pd.concat([rows, failing]), 10).set_index("unit")
+    assert found.loc["u0", "calibration"] == "failures"
+
+
+def test_the_sample_stands_for_the_fleet_and_holds_its_rare_sorts():
+    series = pd.DataFrame({"unit": [f"u{n}" for n in range(20_000)], "readings": 50, "first": 0.0, "last": 49.0})
+    series = series.assign(has_ended=series.index % 50 == 0, sort=series.index // 19_990)
+    series.loc[777, "last"] = 500
+    chosen = sample.choose_sample(series)
+    ended = chosen.weights.index.isin(series["unit"][series["has_ended"]])
+    assert len(chosen.weights) < 1250 and "u777" in chosen.weights and set(series["unit"][-10:]) <= set(chosen.typical)
+    assert [chosen.weights.sum(), chosen.weights[ended].sum()] == pytest.approx([20_000, 400])
+    assert sample.choose_sample(series.sample(frac=1, random_state=0)).weights.equals(chosen.weights)
+    assert sample.choose_sample(series[:1000]) is None
+
+
+def test_the_spellings_of_a_name_share_a_bucket_in_every_release():
+    hashes = bucket_hashes(pa.array(["P-07", "p7", "P 007", "Straße 1", "STRASSE-1", "泵7", None]))
+    assert hashes.tolist() == [1675997409] * 3 + [3069027475] * 2 + [920706863, 0]
+    shares = [bucket.holds(name_hashes(f"unit{n}" for n in range(8000))).sum() for bucket in buckets_for(8000, 1001)]
+    assert len(shares) == 8 and sum(shares) == 8000 and min(shares) > 900
+
+
+@pytest.mark.both_stores
+@pytest.mark.parametrize("start", [0, 1.7e9])
+def test_a_long_file_is_stored_in_pieces_and_its_repeats_once(lake, tmp_path, cli, small_limits, monkeypatch, start):
+    from dagster_wearline.resources.ingest import compaction, steps
+    from dagster_wearline.resources.ingest.ledger import load_ledger
+
+    from wearline.inputs.readers import formats
+    from wearline.numerics.parallel import map_here
+
+    index = pd.MultiIndex.from_product([start + 3600 * np.arange(30), map("u{}".format, range(100)), ["de", "nde"]])
+    rows = index.to_frame(index=False, name=["timestamp", "unit", "sensor_name"]).assign(value=np.arange(6000) / 7)
+
+    def taken(bench):
+        bench.configure("[fleets.f]\nlimit = 10\n")
+        opened = Lake.open(bench.root)
+        arguments = opened, "f", kind_named("trend"), opened.config().fleets["f"]
+        for count in (4000, 6000):
+            bench.drop("f/readings/all.parquet", rows[:count].to_parquet())
+            steps.ingest_inputs(*arguments, map_here)
+        assert bench.one("SELECT count(*) FROM raw_readings") == 6000
+        return steps.check_inputs(*arguments), load_ledger(opened, "f")[-1]
+
+    whole, entry = taken(Workbench(tmp_path / "whole", cli))
+    monkeypatch.setattr(formats, "BATCH_ROWS", 700)
+    monkeypatch.setattr(reader, "PIECE_ROWS", 2000)
+    monkeypatch.setattr(compaction, "COMPARED_ROWS", 2000)
+    monkeypatch.setattr(compaction, "PART_ROWS", 1000)
+    pieced, other = taken(lake)
+    pd.testing.assert_frame_equal(pieced.tables["readings"], whole.tables["readings"], check_like=True)
+    assert (other.rows_read, other.warning, other.is_dated) == (6000, entry.warning, start > 0)
+    assert not list(Lake.open(lake.root).scratch("f").glob("*"))
