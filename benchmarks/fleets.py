@@ -157,7 +157,7 @@ def untidy_fleet(units: int, dated: bool) -> dict[str, pd.DataFrame]:
         elif fault == 10:
             rows, own = rows.assign(point=f"tag {number}", value=100 * value), own | {"limit": 1000}
         elif fault == 11 and number < 100:
-            own |= {"limit": "none"}
+            own |= {"limit": "ten"}
         elif fault == 12:
             rows.loc[len(rows) - 12 :, "value"] = value[-12]
         elif fault == 13 and dated:

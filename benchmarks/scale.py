@@ -1,6 +1,6 @@
 """The whole pipeline on large simulated fleets, against DuckDB's plain copy of the same CSV to Parquet.
 
-python -m benchmarks.scale [pipeline] [reader] [huge] [versions]
+python -m benchmarks.scale [pipeline] [long] [million] [cluster] [versions]
 """
 
 import shutil
@@ -17,16 +17,9 @@ from dagster_wearline.resources.storage.lake import Lake
 from dagster_wearline.resources.versions import log as version_log
 
 from benchmarks.fleets import LARGE_LIMIT, large_fleet
-from benchmarks.measure import duckdb_copy, measure, wearline
+from benchmarks.measure import Cost, duckdb_copy, wearline
 
 NEAREST = "SELECT * FROM maintenance_queue WHERE status = 'ok' ORDER BY rul_p05 LIMIT 20"
-READ = """
-import sys, pathlib
-from wearline.config import FleetConfig
-from wearline.kinds import kind_named
-from wearline.readers import read_file
-read_file(pathlib.Path(sys.argv[1]), kind_named("trend").inputs[0], FleetConfig())
-"""
 
 
 def filled_lake(root: Path, units: int, readings: int) -> Path:
@@ -42,27 +35,48 @@ def filled_lake(root: Path, units: int, readings: int) -> Path:
     return file
 
 
-def pipeline(folder: Path) -> None:
-    copy = duckdb_copy(filled_lake(folder / "large", 10_000, 1000))
-    filled_lake(folder / "small", 1000, 1000)
-    first, again, small = (wearline("run", "--lake", folder / name) for name in ("large", "large", "small"))
-    print(f"DuckDB's copy of 10 million readings: {copy}")
-    print(f"CSV to published version: {first}: {first.seconds / copy.seconds:.1f}× the copy")
-    print(f"Unchanged rerun: {again}: {again.seconds / copy.seconds:.2f}× the copy")
-    print(f"1 million readings: {small}: ten times as many take {first.seconds / small.seconds:.1f}× the time")
-    print(f"Report of 10,000 units: {(folder / 'large/reports/fleet/index.html').stat().st_size / 1e6:.1f} MB")
+def _add_a_day(root: Path, units: int) -> None:
+    """A reading of every unit, which goes on from its last."""
+    last = f"SELECT unit, max(time) + 1 AS time, arg_max(value, time) AS value FROM '{root}/tables/readings/fleet.parquet' GROUP BY unit"
+    assert duckdb.execute(f"COPY ({last}) TO '{root}/landing/fleet/readings/today.csv'").fetchall() == [(units,)]
 
 
-def reader(folder: Path) -> None:
-    file = filled_lake(folder, 10_000, 1000)
-    copy = duckdb_copy(file)
-    read = min((measure(sys.executable, "-c", READ, file) for _ in range(3)), key=lambda cost: cost.seconds)
-    print(f"Reading 10 million clean rows: {read}: {read.seconds / copy.seconds:.2f}× the copy ({copy})")
+def _first_run(root: Path, units: int, readings: int, cap_gib: float) -> Cost:
+    copy = duckdb_copy(filled_lake(root, units, readings), 3 if units * readings <= 10**7 else 1)
+    first = wearline("run", "--lake", root, cap_gib=cap_gib)
+    print(f"{units:,} units of {readings:,} readings: {first}: {first.seconds / copy.seconds:.1f}× the copy ({copy})")
+    print(f"  {first.seconds / (units * readings) * 1e6:.2f} s for each million readings")
+    again = wearline("run", "--lake", root, cap_gib=cap_gib)
+    print(f"  unchanged: {again}: {again.seconds / copy.seconds:.2f}× the copy")
+    return first
 
 
-def huge(folder: Path) -> None:
-    filled_lake(folder, 100_000, 500)
-    print(f"100,000 units of 500 readings: {wearline('run', '--lake', folder)}")
+def pipeline(folder: Path, units: int = 10_000) -> None:
+    first = _first_run(folder, units, 1000, 2)
+    _add_a_day(folder, units)
+    daily = wearline("run", "--lake", folder, cap_gib=2)
+    print(f"  one more reading of every unit: {daily}: {daily.seconds / first.seconds:.2f} of the first run")
+    print(f"  report: {(folder / 'reports/fleet/index.html').stat().st_size / 1e6:.1f} MB")
+
+
+def long(folder: Path) -> None:
+    pipeline(folder, 60_000)
+
+
+def million(folder: Path) -> None:
+    _first_run(folder, 1_000_000, 200, 4)
+
+
+def cluster(folder: Path) -> None:
+    """The coordinator's own time and memory, with two worker processes."""
+    from distributed import LocalCluster
+
+    filled_lake(folder, 60_000, 1000)
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, memory_limit="2GiB", host="127.0.0.1", dashboard_address=None
+    ) as local:
+        cost = wearline("run", "--lake", folder, "--scheduler", local.scheduler_address, cap_gib=2)
+    print(f"60,000 units of 1,000 readings on two workers of 2 GiB: {cost}")
 
 
 def versions(folder: Path) -> None:
@@ -92,7 +106,7 @@ def _query_seconds(lake: Lake) -> float:
 
 
 if __name__ == "__main__":
-    cases = {case.__name__: case for case in (pipeline, reader, huge, versions)}
+    cases = {case.__name__: case for case in (pipeline, long, million, cluster, versions)}
     for name in sys.argv[1:] or cases:
         scratch = Path(tempfile.mkdtemp())
         try:

@@ -146,7 +146,7 @@ def _forecast(task: tuple[_Job, Bucket]) -> tuple[dict[str, Piece], Prospects]:
 
 def _only(rows: pd.DataFrame, which: "pd.Series[bool]") -> pd.DataFrame:
     rows = rows[which].reset_index(drop=True)
-    return rows.assign(**{name: rows[name].cat.remove_unused_categories() for name in rows.select_dtypes("category")})
+    return rows.assign(**{str(n): rows[n].cat.remove_unused_categories() for n in rows.select_dtypes("category")})
 
 
 def _joined(parts: Sequence[Tables]) -> Tables:

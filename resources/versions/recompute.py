@@ -39,7 +39,8 @@ from wearline.stages.shared import stages_of
 from wearline.tables import Table
 from wearline.tables.arrow import as_stored
 
-TOLERANCE = 1e-7  # processors and libraries may round differently
+# The network works in single precision, whose rounding varies with the processor and the units that share a batch.
+TOLERANCE, TIME_TOLERANCE, DATE_TOLERANCE = 1e-4, 1e-7, pd.Timedelta(hours=1)
 
 
 def present_fleet(lake: Lake, fleet: str, as_of: str | None) -> Fleet:
@@ -149,8 +150,15 @@ def _differences(pairs: Iterable[tuple[pd.DataFrame, pd.DataFrame]], table: Tabl
 def _differing_cells(stored: pd.DataFrame, fresh: pd.DataFrame, table: Table) -> Iterator[tuple[str, int]]:
     for name in (name for name in table.names if name in stored and len(stored)):
         old, new = stored[name], fresh.get(name, pd.Series(np.nan, stored.index))
-        if table[name].type in ("number", "time"):
-            same = np.isclose(old.to_numpy(float), new.to_numpy(float), TOLERANCE, 0, equal_nan=True)
+        if table[name].type == "time":
+            same = np.isclose(old.to_numpy(float), new.to_numpy(float), TIME_TOLERANCE, 0, equal_nan=True)
+        elif table[name].type == "number":
+            usual = np.nan_to_num(old.abs().median() if old.count() else 0, posinf=0)
+            same = np.isclose(
+                old.to_numpy(float), new.to_numpy(float), TOLERANCE, TOLERANCE * usual / 10, equal_nan=True
+            )
+        elif table[name].type == "timestamp" and name in fresh:
+            same = (((old - new).abs() <= DATE_TOLERANCE) | (old.isna() & new.isna())).to_numpy()
         elif holds_lists(old):
             same = (row_hashes(old.to_frame()) == row_hashes(new.to_frame())).to_numpy()
         else:

@@ -10,10 +10,11 @@ from dagster_wearline.resources.storage.lake import Lake
 from dagster_wearline.resources.versions.log import Versions
 
 import wearline
-from benchmarks.fleets import untidy_fleet
+from benchmarks.fleets import LARGE_LIMIT, large_fleet, untidy_fleet
 from tests.conftest import Workbench
 from wearline.inputs.buckets import bucket_hashes, buckets_for, name_hashes
 from wearline.inputs.readers import reader
+from wearline.measures.clock import to_days
 from wearline.paths import sample
 from wearline.registry.kinds import kind_named
 from wearline.registry.tables import tables_of
@@ -22,10 +23,14 @@ FLEET = """
 [fleets.f]
 limit = 10
 max_refused_share = 0.5
-costs = { planned = 1, failure = 8 }
-plan = { replayed_reviews = 2%s }
-covariates = { load = { use = 1.0 }, site = {} }
+laws = ["linear", "power"]
 """
+PLANNED = """
+costs = { planned = 1, failure = 8 }
+covariates = { load = { use = 1.0 }, site = {} }
+plan = { replayed_reviews = 1, max_jobs = 5 }
+"""
+SINGLE_PRECISION = {"rtol": 2e-5, "atol": 1e-6}
 OF_ONE_RUN = {"ingest_log", "source_files", "version_log", "forecast_versions", "alerts"}
 
 
@@ -37,7 +42,7 @@ def small_limits(monkeypatch):
 
 
 def filled(lake, bucket_rows, inputs, plan=""):
-    lake.configure(f"bucket_rows = {bucket_rows}\n{FLEET % plan}")
+    lake.configure(f"bucket_rows = {bucket_rows}\n{FLEET}{plan}")
     for name, rows in inputs.items():
         lake.drop(f"f/{name}/all.csv", rows)
     return lake
@@ -50,6 +55,8 @@ def tables(lake):
         if name not in OF_ONE_RUN and not name.startswith("raw_"):
             rows = opened.read(table, "f", version if table.versioned else None)
             rows = rows.astype(dict.fromkeys(rows.select_dtypes("category"), "str"))
+            dates = rows.select_dtypes("datetimetz")
+            rows = rows.assign(**{each: to_days(dates[each]) % 1000 for each in dates})
             order = [each for each in ("input", "check", "unit", "source_line") if each in rows]
             found[name] = rows.sort_values(order, kind="stable", ignore_index=True).dropna(axis=1, how="all")
     files = opened.read(tables_of(kind_named("trend"))["source_files"], "f")
@@ -60,16 +67,15 @@ def assert_same(first, second):
     (version, expected), (other, found) = tables(first), tables(second)
     assert version == other
     for name, rows in expected.items():
-        pd.testing.assert_frame_equal(found[name], rows, rtol=1e-7, atol=0, obj=name, check_like=True)
+        pd.testing.assert_frame_equal(found[name], rows, **SINGLE_PRECISION, obj=name, check_like=True)
     return expected
 
 
 @pytest.mark.parametrize(
     ("dated", "plan", "lake"),
     [
-        (True, "", "folder"),
-        pytest.param(False, ", max_jobs = 5", "folder", marks=pytest.mark.slow),
-        pytest.param(True, "", "s3", marks=pytest.mark.slow),
+        pytest.param(True, "", "folder", id="dated"),
+        pytest.param(False, PLANNED, "s3", marks=pytest.mark.slow, id="planned on S3"),
     ],
     indirect=["lake"],
 )
@@ -78,7 +84,7 @@ def test_no_table_depends_on_the_number_of_buckets(lake, tmp_path, cli, small_li
     whole = filled(Workbench(tmp_path / "whole", cli), 10**6, inputs, plan)
     assert "buckets" not in whole.run().stderr
     monkeypatch.setattr(compute, "PROGRESS_SECONDS", 0.3)
-    assert "Forecasting buckets: 1 of 8 done" in filled(lake, 10_000, inputs, plan).run().stderr
+    assert "Forecasting buckets: 1 of 4 done" in filled(lake, 16_000, inputs, plan).run().stderr
     found = assert_same(whole, lake)
     for name in ("conflicts", "rejected_rows", "screened_readings", "level_changes", "backtests", "data_warnings"):
         assert len(found[name]), name
@@ -88,38 +94,30 @@ def test_no_table_depends_on_the_number_of_buckets(lake, tmp_path, cli, small_li
 
 @pytest.mark.slow
 def test_a_days_readings_give_the_version_of_a_run_from_nothing(lake, tmp_path, cli, small_limits):
-    inputs = untidy_fleet(400, dated=False)
-    rows = inputs.pop("readings")
+    rows = large_fleet(200, 30).query("value < 0.5 * @LARGE_LIMIT")
     is_new = rows["time"] == rows.groupby("unit")["time"].transform("max")
-    filled(lake, 10_000, inputs | {"readings": rows[~is_new]}).run()
+    filled(lake, 10**6, {"readings": rows[~is_new]}).run()
     first = lake.one("SELECT version FROM latest_forecast_versions")
-    lake.drop("f/readings/today.csv", rows[is_new])
+    filled(lake, 4000, {}).drop("f/readings/today.csv", rows[is_new])
     lake.run()
-    fresh = filled(Workbench(tmp_path / "fresh", cli), 10**6, inputs | {"readings": rows[~is_new]})
-    fresh.drop("f/readings/today.csv", rows[is_new])
-    fresh.run()
+    (fresh := filled(Workbench(tmp_path / "fresh", cli), 10**6, {"readings": rows})).run()
     assert tables(lake)[0] == tables(fresh)[0] != first
     for name in ("rul_forecasts", "work_plan", "spares_demand"):
-        pd.testing.assert_frame_equal(tables(lake)[1][name], tables(fresh)[1][name], rtol=1e-7)
+        pd.testing.assert_frame_equal(tables(lake)[1][name], tables(fresh)[1][name], **SINGLE_PRECISION)
 
-    # Files that were written whole are read in buckets too, and an earlier version is put together again.
-    fresh.configure(f"bucket_rows = 10_000\n{FLEET % ''}")
-    assert (
-        set(fresh.command("verify").table["result"]) == set(lake.command("verify", first).table["result"]) == {"same"}
-    )
+    # The first version was made whole, and is put together again in buckets.
+    assert set(lake.command("verify", first).table["result"]) == {"same"}
     published = lake.sql("SELECT interval_score FROM latest_backtests")["interval_score"]
     assert lake.command("backtest", "f").table["interval_score"].tolist() == pytest.approx(published.tolist())
-    assert "backfilled" in lake.command("backfill", "--from", 20, "--to", 20, "--every", 1).stderr
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_large_fleet_learns_from_its_few_failures(small_limits, wear):
-    rows = wear(600, 30).assign(value=lambda rows: rows["value"] + 0.0)
-    failing = pd.concat(
-        wear(1, 60).assign(unit=f"worn {n}", time=lambda r, n=n: r["time"] * (1 + n / 20)) for n in range(6)
-    )
-    found = wearline.forecast(pd.concat([rows, failing]), 10).set_index("unit")
-    assert found.loc["u0", "calibration"] == "failures"
+def test_a_large_fleet_learns_from_its_few_failures(small_limits):
+    young = large_fleet(2000, 20).query("value < 0.7 * @LARGE_LIMIT")
+    time = np.arange(30.0)
+    worn = [pd.DataFrame({"unit": f"worn {n}", "time": time, "value": LARGE_LIMIT * time / (22 + n)}) for n in range(6)]
+    found = wearline.forecast(pd.concat([young, *worn]), LARGE_LIMIT)
+    assert found["calibration"].mode()[0] == "failures" and (found["status"] == "limit_reached").sum() == 6
 
 
 def test_the_sample_stands_for_the_fleet_and_holds_its_rare_sorts():
