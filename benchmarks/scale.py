@@ -37,7 +37,8 @@ def filled_lake(root: Path, units: int, readings: int) -> Path:
 
 def _add_a_day(root: Path, units: int) -> None:
     """A reading of every unit, which goes on from its last."""
-    last = f"SELECT unit, max(time) + 1 AS time, arg_max(value, time) AS value FROM '{root}/tables/readings/fleet.parquet' GROUP BY unit"
+    readings = f"'{root}/tables/readings/fleet.parquet'"
+    last = f"SELECT unit, max(time) + 1 AS time, arg_max(value, time) AS value FROM {readings} GROUP BY unit"
     assert duckdb.execute(f"COPY ({last}) TO '{root}/landing/fleet/readings/today.csv'").fetchall() == [(units,)]
 
 

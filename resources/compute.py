@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -13,6 +13,7 @@ from wearline.errors import ConfigError, WearlineError
 
 CONNECT_SECONDS, WORKER_SECONDS, LOOK_SECONDS = 10, 60, 2
 PROGRESS_SECONDS = 20
+LOCAL_THREADS = 2
 TASKS_AHEAD = 4  # for each worker thread; bounds the results held in memory
 
 
@@ -24,10 +25,16 @@ class Compute:
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any], label: str) -> Iterator[Any]:
         results = self._on_cluster(function, items) if self.scheduler else map(function, items)
-        return self._with_progress(results, label, f" of {len(items):,}" if isinstance(items, Sized) else "")
+        return self._with_progress(results, items, label)
 
-    def _with_progress(self, results: Iterator[Any], label: str, of_all: str) -> Iterator[Any]:
+    def map_buckets(self, function: Callable[[Any], Any], items: Iterable[Any], label: str) -> Iterator[Any]:
+        """Without a cluster, two run side by side: their long arrays leave Python's lock free for much of the time."""
+        results = self._on_cluster(function, items) if self.scheduler else _on_threads(function, items)
+        return self._with_progress(results, items, label)
+
+    def _with_progress(self, results: Iterator[Any], items: Iterable[Any], label: str) -> Iterator[Any]:
         """From a thread, since one task may take minutes."""
+        of_all = f" of {len(items):,}" if isinstance(items, Sized) else ""
         started, is_over, done, is_terminal = time.monotonic(), threading.Event(), 0, sys.stderr.isatty()
 
         def watch() -> None:
@@ -106,6 +113,11 @@ class Compute:
 
     def _lost(self, what: str) -> WearlineError:
         return WearlineError(f"The Dask cluster at {self.scheduler} {what}. Mend it, or run without a scheduler.")
+
+
+def _on_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    with ThreadPoolExecutor(LOCAL_THREADS) as pool:
+        yield from pool.map(function, items)  # which cancels the tasks that have not begun, if one fails
 
 
 class _Task:

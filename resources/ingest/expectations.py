@@ -1,6 +1,7 @@
 """Great Expectations suites, built from the table declarations."""
 
 import os
+import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass
 from functools import cache
@@ -14,6 +15,7 @@ from dagster_wearline.resources.ingest.imports import deferring
 from wearline.inputs import Input
 
 BATCH_ROWS = 2_000_000
+_IN_USE = threading.Lock()  # its context keeps the batch that is being validated
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,9 @@ def _validate(name: str, expectations: list[Any], rows: pd.DataFrame) -> Outcome
 def validate_accepted(rows: pd.DataFrame, source: Input) -> Outcome:
     if not len(rows):
         return Outcome([], [])
-    expectations = list(_of_columns(_great_expectations()[0].expectations, rows, source))
-    return _validate(f"{source.name}_accepted", expectations, rows)
+    with _IN_USE:
+        expectations = list(_of_columns(_great_expectations()[0].expectations, rows, source))
+        return _validate(f"{source.name}_accepted", expectations, rows)
 
 
 def validate_filled(rows: pd.DataFrame, source: Input) -> Outcome:

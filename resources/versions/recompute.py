@@ -74,7 +74,7 @@ def _divided(
     ]
     raw = RawFleet(lake, fleet, config, ledger, any(entry.is_dated for entry in ledger if entry.counts), np.inf)
     with TemporaryDirectory(prefix="wearline-") as folder:
-        division, divided = Division(Compute(None).map, Path(folder), lake.config().settings.bucket_rows), None
+        division, divided = Division(Compute(None).map_buckets, Path(folder), lake.config().settings.bucket_rows), None
         if len(raw.buckets(division)) > 1:
             tables = checked_tables(raw, division)[1]
             files = {

@@ -49,7 +49,7 @@ class Refit:
         self.tables = tables_of(self.kind)
         self.made = {table.name: table for stage in stages_of(self.kind) for table in stage.makes}
         self.compute = Compute(request.scheduler or whole.settings.scheduler)
-        self.division = Division(self.compute.map, lake.scratch(name), whole.settings.bucket_rows)
+        self.division = Division(self.compute.map_buckets, lake.scratch(name), whole.settings.bucket_rows)
         self.versions = Versions(lake, name)
         self.dated = bool(read_note(self._passed_note).get("dated"))
 

@@ -1,5 +1,7 @@
 """A fleet that is worked on in buckets gives what it gives whole."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -84,7 +86,7 @@ def test_no_table_depends_on_the_number_of_buckets(lake, tmp_path, cli, small_li
     whole = filled(Workbench(tmp_path / "whole", cli), 10**6, inputs, plan)
     assert "buckets" not in whole.run().stderr
     monkeypatch.setattr(compute, "PROGRESS_SECONDS", 0.3)
-    assert "Forecasting buckets: 1 of 4 done" in filled(lake, 16_000, inputs, plan).run().stderr
+    assert re.search(r"Forecasting buckets: \d of 4 done", filled(lake, 16_000, inputs, plan).run().stderr)
     found = assert_same(whole, lake)
     for name in ("conflicts", "rejected_rows", "screened_readings", "level_changes", "backtests", "data_warnings"):
         assert len(found[name]), name

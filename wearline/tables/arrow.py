@@ -71,8 +71,9 @@ def _array(values: "pd.Series[Any]", column: Column) -> pa.Array:
     target = ARROW_TYPES[column.type]
     if not len(values) or (values.dtype == float and column.type != "number" and values.isna().all()):
         return pa.nulls(len(values), target)
-    if column.type == "text" and isinstance(values.dtype, pd.CategoricalDtype) and len(values.cat.categories):
-        return pa.array(values).cast(pa.dictionary(pa.int32(), target))
+    if column.type == "text" and isinstance(values.dtype, pd.CategoricalDtype):
+        coded = pa.dictionary(pa.int32(), target)
+        return pa.array(values).cast(coded) if len(values.cat.categories) else pa.nulls(len(values), coded)
     if column.type == "text":
         values = values.astype("str")
     return pa.array(values, from_pandas=True).cast(target)
