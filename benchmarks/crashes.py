@@ -1,76 +1,143 @@
-"""Kills runs at random moments, while a reader holds the catalog open and checks all that it sees.
+"""Kills runs at random moments, while a reader checks all that it sees.
 
-python -m benchmarks.crashes [KILLS]
+python -m benchmarks.crashes [KILLS] [folder] [s3]
 """
 
-import subprocess
+import multiprocessing
+import os
 import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from multiprocessing.connection import Connection
 from pathlib import Path
+from threading import Timer
+from typing import Any
+from unittest.mock import patch
 
+import dagster as dg
 import duckdb
 import numpy as np
+from dagster_wearline.pipelines.cli.running import run_fleets
+from dagster_wearline.resources.runtime.session import Session
+from dagster_wearline.resources.serving.catalog import connect
+from dagster_wearline.resources.storage import leases
+from dagster_wearline.resources.storage.files import Place, write_text
+from dagster_wearline.resources.storage.lake import Lake
+from dagster_wearline.resources.storage.s3 import S3Path
+from dagster_wearline.resources.versions.log import Versions
+from dagster_wearline.resources.versions.recompute import verify
+from dagster_wearline.resources.versions.refit import Request
 
+from benchmarks import servers, soak
 from benchmarks.fleets import LARGE_LIMIT, large_fleet
 
-UNITS, READINGS = 4, 30  # that each round adds
+READINGS, LEASE_SECONDS = 30, 1.0
 STATE = """
     SELECT (SELECT list(DISTINCT version) FROM (
-                SELECT version FROM latest_rul_forecasts UNION ALL SELECT version FROM latest_model_selection
+                SELECT version FROM latest_rul_forecasts UNION ALL SELECT version FROM latest_point_forecasts
                 UNION ALL SELECT version FROM latest_forecast_versions)),
-        (SELECT count(*) FROM latest_rul_forecasts), (SELECT count(DISTINCT unit) FROM latest_model_fits)
+        (SELECT count(*) FROM latest_rul_forecasts), (SELECT count(DISTINCT unit) FROM latest_point_forecasts)
 """
 
 
-def kill_runs(root: Path, kills: int, seed: int = 0) -> Counter[str]:
-    """Each round lands a file and kills its run. Raises if a reader sees a mixture, a row is lost or a run fails."""
-    landing = root / "landing" / "fleet" / "readings"
-    landing.mkdir(parents=True)
-    (root / "wearline.toml").write_text(f"[fleets.fleet]\nlimit = {LARGE_LIMIT}\n")
-    command = [sys.executable, "-m", "dagster_wearline", "run", "--lake", str(root)]
-    rng, outcomes = np.random.default_rng(seed), Counter[str]()
+def _run(root: str, environment: dict[str, str], is_whole: bool, progress: Connection) -> None:
+    """Says when it has the fleet's lock, and when it starts to publish."""
+    os.environ.update(environment)
+    leases.LEASE_SECONDS = LEASE_SECONDS
+    begin, finish = Session.begin, Session.finish
+    patch.object(Session, "begin", lambda *given: (begin(*given), progress.send(None))[0]).start()
+    patch.object(Session, "finish", lambda *given: (progress.send(None), finish(*given))[1]).start()
+    if is_whole:
+        with Path(os.devnull).open("w") as sys.stderr:
+            sys.exit(run_fleets(Lake.open(root), [soak.FLEET], Request(), force=True))
+    soak.lighten_runs()
+    soak.run_steps(Lake.open(root), dg.DagsterInstance.ephemeral())
 
-    def start(number: int) -> "subprocess.Popen[bytes]":
-        large_fleet(UNITS, READINGS, number * UNITS).to_csv(landing / f"{number}.csv", index=False)
-        return subprocess.Popen(command, stderr=subprocess.DEVNULL)
 
-    started = time.monotonic()
-    assert start(0).wait() == 0
-    duration = time.monotonic() - started
-    with duckdb.connect(root / "catalog.duckdb", read_only=True) as catalog:
+@contextmanager
+def _reader(lake: Lake) -> Iterator[Callable[[str], Any]]:
+    """It holds the catalog open throughout, where there is one."""
+    if lake.catalog:
+        with duckdb.connect(lake.catalog, read_only=True) as catalog:
+            yield lambda query: catalog.sql(query).fetchone()
+    else:
+        yield lambda query: connect(lake, query).execute(query).fetchone()
+
+
+def kill_runs(root: Place, kills: int, whole_runs: bool = False) -> Counter[str]:
+    """Each round lands a unit and kills its run. Raises if a reader sees a mixture, a row is lost or a run fails.
+
+    Without `whole_runs`, only the last goes through Dagster. The others are the soak's lighter ones.
+    """
+    write_text(root / "wearline.toml", f"[fleets.{soak.FLEET}]\nlimit = {LARGE_LIMIT}\nlaws = ['linear']\n")
+    lake, rng, outcomes = Lake.open(root), np.random.default_rng(0), Counter[str]()
+    forking = multiprocessing.get_context("forkserver")  # which spares each run the imports
+    forking.set_forkserver_preload(["benchmarks.crashes", "wearline.kinds.trend"])
+
+    def start(number: int, is_whole: bool = whole_runs) -> tuple[Any, Connection]:
+        rows = large_fleet(1, READINGS, number).to_csv(index=False)
+        write_text(lake.landing(soak.FLEET) / "readings" / f"{number}.csv", rows)
+        ours, theirs = forking.Pipe(duplex=False)
+        (process := forking.Process(target=_run, args=(str(root), dict(os.environ), is_whole, theirs))).start()
+        theirs.close()
+        ours.recv()
+        return process, ours
+
+    def finished(number: int, is_whole: bool = whole_runs) -> tuple[float, float]:
+        """The seconds of a run, and of its publishing."""
+        (process, progress), started = start(number, is_whole), time.monotonic()
+        progress.recv()
+        publishing = time.monotonic()
+        process.join()
+        assert process.exitcode == 0
+        return time.monotonic() - started, time.monotonic() - publishing
+
+    finished(0)
+    seconds = finished(1)
+    with _reader(lake) as ask:
 
         def units_seen() -> int:
-            ((versions, forecast, fitted),) = catalog.sql(STATE).fetchall()
-            assert len(versions) == 1 and forecast == fitted, f"a mixture: {versions}, {forecast}, {fitted}"
+            versions, forecast, points = ask(STATE)
+            assert len(versions) == 1 and forecast == points, f"a mixture: {versions}, {forecast}, {points}"
             return int(forecast)
 
-        for number in range(1, kills + 1):
-            drafts = root / ".wearline" / "fleet" / "drafts"
-            run, deadline = start(number), time.monotonic() + rng.uniform(0.1, 1.1) * duration
-            # Publishing is a sliver of a run, so every second kill waits for it.
-            is_aimed = number % 2 == 0
-            while run.poll() is None and (is_aimed or time.monotonic() < deadline):
+        for number in range(2, kills + 2):
+            process, progress = start(number)
+            if is_aimed := number % 2:  # at the publishing, which is where a kill could do most harm
+                progress.recv()
+            (killer := Timer(rng.uniform(0, seconds[is_aimed]), process.kill)).start()
+            while process.is_alive():
                 units_seen()
-                if is_aimed and any(
-                    each.stat().st_mtime > (landing / f"{number}.csv").stat().st_mtime
-                    for each in drafts.glob("*/report.html")
-                ):
-                    is_aimed, deadline = False, time.monotonic() + rng.uniform(0, 0.8)
-                time.sleep(0.15)
-            run.kill()
-            finished = run.wait() == 0
-            outcomes["finished" if finished else "new" if units_seen() == UNITS * (number + 1) else "old"] += 1
-        assert subprocess.run(command, stderr=subprocess.DEVNULL).returncode == 0
-        assert units_seen() == UNITS * (kills + 1)
-        assert catalog.sql("SELECT count(*) FROM readings").fetchall() == [(UNITS * READINGS * (kills + 1),)]
-    subprocess.run([*command[:3], "verify", *command[4:]], check=True, capture_output=True)
+                process.join(0.3)
+            killer.cancel()
+            assert process.exitcode in (0, -9)
+            outcomes["finished" if not process.exitcode else "new" if units_seen() == number + 1 else "old"] += 1
+        finished(kills + 2, is_whole=True)
+        assert units_seen() == kills + 3 and ask("SELECT count(*) FROM readings") == (READINGS * (kills + 3),)
+    assert set(verify(lake, soak.FLEET, str(Versions(lake, soak.FLEET).current))["result"]) == {"same"}
     return outcomes
 
 
-if __name__ == "__main__":
+@contextmanager
+def _place(store: str) -> Iterator[Place]:
     with tempfile.TemporaryDirectory() as folder:
-        seen = kill_runs(Path(folder), int(sys.argv[1]) if sys.argv[1:] else 50)
-    print(f"After the kill, readers saw the old version {seen['old']} times and the new one {seen['new']} times;")
-    print(f"{seen['finished']} runs finished first. No mixture was seen, no row lost, and the last run verifies.")
+        if store == "folder":
+            yield Path(folder)
+            return
+        with servers.minio_server() as server:
+            os.environ.pop("AWS_ENDPOINT_URL_S3", None)
+            os.environ.update(server.environment, XDG_STATE_HOME=folder)
+            yield S3Path(servers.BUCKET, "lake")
+
+
+if __name__ == "__main__":
+    for name in sys.argv[2:] or ("folder", "s3"):
+        with _place(name) as place:
+            seen = kill_runs(place, int(sys.argv[1]) if sys.argv[1:] else 200)
+        print(
+            f"{name}: after the kill, readers saw the old version {seen['old']} times and the new {seen['new']} times;"
+        )
+        print(f"{seen['finished']} runs finished first. No mixture was seen, no row lost, and the last run verifies.")

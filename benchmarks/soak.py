@@ -106,12 +106,17 @@ def _forecasts_only(stages: Sequence[Stage]) -> list[Stage]:
     return chosen[::-1]
 
 
-def _work(lake: Lake, orders: Connection) -> None:
-    log.QUERY_START_SECONDS, webhook.PAUSES_SECONDS = 0, (0, 0)
+def lighten_runs() -> None:
+    """In this process they then leave out Great Expectations, the warnings and the overview."""
     patch("dagster_wearline.resources.ingest.steps.input_verdicts", lambda *_: ()).start()
     patch("dagster_wearline.resources.ingest.accounts.validate_accepted", lambda *_: None).start()
     patch("dagster_wearline.resources.ingest.checking.fleet_doubts", lambda *_, **__: []).start()
     patch("dagster_wearline.resources.runtime.upkeep.write_overview", lambda *_: None).start()
+
+
+def _work(lake: Lake, orders: Connection) -> None:
+    log.QUERY_START_SECONDS, webhook.PAUSES_SECONDS = 0, (0, 0)
+    lighten_runs()
     patch("os.fsync", lambda _: None).start()  # it guards against a power cut, not a kill
     instance = dg.DagsterInstance.ephemeral()
     while True:

@@ -3,6 +3,7 @@
 import sys
 import threading
 import time
+import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -24,12 +25,12 @@ class Compute:
         self._client: Any = None
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any], label: str) -> Iterator[Any]:
-        results = self._on_cluster(function, items) if self.scheduler else map(function, items)
+        results = self._on_cluster(function, items, label) if self.scheduler else map(function, items)
         return self._with_progress(results, items, label)
 
     def map_buckets(self, function: Callable[[Any], Any], items: Iterable[Any], label: str) -> Iterator[Any]:
         """Without a cluster, two run side by side: their long arrays leave Python's lock free for much of the time."""
-        results = self._on_cluster(function, items) if self.scheduler else _on_threads(function, items)
+        results = self._on_cluster(function, items, label) if self.scheduler else _on_threads(function, items)
         return self._with_progress(results, items, label)
 
     def _with_progress(self, results: Iterator[Any], items: Iterable[Any], label: str) -> Iterator[Any]:
@@ -72,14 +73,14 @@ class Compute:
                 raise WearlineError(f"The Dask scheduler at {self.scheduler} cannot be used: {error}") from None
         return self._client
 
-    def _on_cluster(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    def _on_cluster(self, function: Callable[[Any], Any], items: Iterable[Any], label: str) -> Iterator[Any]:
         pending: deque[Any] = deque()
         ahead = 0
         for item in items:
             client = self._connect()
             ahead = ahead or TASKS_AHEAD * max(1, self._threads())
             # The task carries its data, so that the scheduler can run it again if its worker dies.
-            pending.append(client.submit(_Task(function, item), pure=False))
+            pending.append(client.submit(_Task(function, item), key=f"{label}-{uuid.uuid4().hex}"))
             if len(pending) >= ahead:
                 yield self._result(pending.popleft())
         while pending:

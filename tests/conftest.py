@@ -125,9 +125,10 @@ def minio():
 
 
 @pytest.fixture
-def s3(minio, monkeypatch):
+def s3(minio, monkeypatch, tmp_path):
     """An empty prefix on MinIO, to which the environment leads."""
     monkeypatch.delenv("AWS_ENDPOINT_URL_S3", raising=False)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     for name, value in minio.environment.items():
         monkeypatch.setenv(name, value)
     return S3Path(servers.BUCKET, uuid.uuid4().hex[:8])

@@ -104,12 +104,17 @@ def write_groups(path: Place, groups: Iterator[Group], revision: Revision | None
 
 @contextmanager
 def opened(path: Place) -> Iterator[pq.ParquetFile]:
-    """Repeating text is read as dictionaries. Damage that is met meanwhile is reported by the file's name."""
+    """Repeating text is read as dictionaries. Damage that is met meanwhile is reported by the file's name.
+
+    Use `schema_arrow`: `schema` makes a reference cycle, which keeps a footer of many megabytes alive.
+    """
     try:
         with store_of(path).open(path) as source:
-            metadata = pq.read_metadata(source)
-            repeating = [name for name in metadata.schema.names if name in (*CATEGORIES, "fleet")]
-            yield pq.ParquetFile(source, metadata=metadata, read_dictionary=repeating, page_checksum_verification=True)
+            plain = pq.ParquetFile(source)
+            coded = [name for name in plain.schema_arrow.names if name in (*CATEGORIES, "fleet")]
+            yield pq.ParquetFile(
+                source, metadata=plain.metadata, read_dictionary=coded, page_checksum_verification=True
+            )
     except FileNotFoundError:
         raise LakeError(f"{path} is missing. Restore it from a backup.") from None
     except (pa.ArrowInvalid, OSError, UnicodeDecodeError) as error:

@@ -44,13 +44,13 @@ class Parts:
 
     def shape(self, part: str) -> Shape:
         with opened(self.path(part)) as file:
-            metadata = file.metadata
+            metadata, schema = file.metadata, file.schema_arrow
         groups, ranges = [metadata.row_group(index) for index in range(metadata.num_row_groups)], {}
-        for index, name in enumerate(metadata.schema.names):
+        for index, name in enumerate(schema.names):
             found = [group.column(index).statistics for group in groups] if name in ("unit", "time") else []
             if found and all(each and each.has_min_max and not each.null_count for each in found):
                 ranges[name] = min(each.min for each in found), max(each.max for each in found)
-        return Shape(metadata.num_rows, {f.name: str(f.type) for f in metadata.schema.to_arrow_schema()}, ranges)
+        return Shape(metadata.num_rows, {f.name: str(f.type) for f in schema}, ranges)
 
     def groups(self, part: str) -> Iterator[Group]:
         """The rows exactly as they are stored."""

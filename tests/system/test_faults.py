@@ -23,7 +23,7 @@ for query in sys.stdin:
 
 @pytest.mark.slow
 def test_killed_runs_leave_the_old_version_or_the_new(tmp_path):
-    outcomes = kill_runs(tmp_path, 4)
+    outcomes = kill_runs(tmp_path, 4, whole_runs=True)
     assert outcomes["old"] + outcomes["new"] >= 1
 
 

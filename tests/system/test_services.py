@@ -1,5 +1,6 @@
 import os
 import re
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -46,34 +47,31 @@ def test_the_daemon_fires_a_schedule_and_a_sensor_and_the_ui_shows_lineage(lake,
     assert page.locator("h1").inner_text().startswith("watched")
 
 
+@pytest.mark.parametrize("lake", ["s3"], indirect=True)
 def test_dask_gives_the_local_results_though_a_worker_is_killed(lake, system, tmp_path):
+    """The workers share no folder with the run, or with each other."""
     from distributed import Client
 
-    lake.configure("[fleets.f]\nlimit = 10\n")
-    for part in range(30):
-        lake.drop(f"f/readings/{part}.csv", large_fleet(80, 40, 80 * part))
+    lake.configure("bucket_rows = 70_000\n[fleets.f]\nlimit = 10\nlaws = ['linear', 'exponential']\n")
+    for part in range(6):
+        lake.drop(f"f/readings/{part}.csv", large_fleet(220, 100, 220 * part))
     address = f"tcp://127.0.0.1:{(port := system.free_port())}"
-    dask, quiet = (
-        [sys.executable, "-m", "dask"],
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-    )
+    dask = [sys.executable, "-m", "dask"]
+    quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     system.start(*dask, "scheduler", "--port", port, *quiet)
     system.listening(port)
-    workers = {
-        name: system.start(
-            *dask, "worker", address, "--no-nanny", "--nthreads", 1, "--name", name, *quiet, cwd=tmp_path
-        )
-        for name in ("first", "second")
-    }
+    limited = ["worker", address, "--nthreads", 1, "--memory-limit", "1GiB", *quiet]
+    workers = {name: system.start(*dask, *limited, "--name", name, cwd=tmp_path) for name in ("first", "second")}
     with Client(address) as client:
         client.wait_for_workers(2, timeout=120)
         names = {worker: facts["name"] for worker, facts in client.scheduler_info(n_workers=-1)["workers"].items()}
         run = system.wearline("run", "--lake", lake.root, "--scheduler", address)
-        busy = system.until(lambda: [worker for worker, tasks in client.processing().items() if tasks])
-    workers[names[busy[0]]].kill()
+        busy = system.until(lambda: [w for w, tasks in client.processing().items() if "Forecasting" in str(tasks)])
+    os.killpg(workers[names[busy[0]]].pid, signal.SIGKILL)
     assert run.wait() == 0
-    assert lake.one("select count(*) from latest_rul_forecasts") == 2400
-    assert set(lake.command("verify").table["result"]) == {"same"}  # computes it all again, here
+    assert lake.one("select count(*) from latest_rul_forecasts") == 1320
+    lake.configure("[fleets.f]\nlimit = 10\n")
+    assert set(lake.command("verify").table["result"]) == {"same"}  # computes it all again, here and in one piece
 
 
 def test_the_team_server_recipe(lake, system, postgres, wear, tmp_path, monkeypatch):
