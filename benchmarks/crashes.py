@@ -75,7 +75,7 @@ def kill_runs(root: Place, kills: int, whole_runs: bool = False) -> Counter[str]
     write_text(root / "wearline.toml", f"[fleets.{soak.FLEET}]\nlimit = {LARGE_LIMIT}\nlaws = ['linear']\n")
     lake, rng, outcomes = Lake.open(root), np.random.default_rng(0), Counter[str]()
     forking = multiprocessing.get_context("forkserver")  # which spares each run the imports
-    forking.set_forkserver_preload(["benchmarks.crashes", "wearline.kinds.trend"])
+    forking.set_forkserver_preload(["benchmarks.soak", "wearline.kinds.trend", "dagster_wearline.pipelines.runner"])
 
     def start(number: int, is_whole: bool = whole_runs) -> tuple[Any, Connection]:
         rows = large_fleet(1, READINGS, number).to_csv(index=False)

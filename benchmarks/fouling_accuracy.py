@@ -13,7 +13,7 @@ from wearline.api import fleet_of
 from wearline.kinds.fouling import simulate_exchangers
 from wearline.kinds.fouling.demo.simulation import LIMIT
 from wearline.measures.clock import describe_time, to_days
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 DAYS, CUTS = 900, (60, 130, 300, 420, 560)
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from wearline.api import fleet_of
 from wearline.numerics.arrays import Bools, Floats
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 START = pd.Timestamp("2023-01-02")
 SHAPES: dict[str, Callable[[Floats], Floats]] = {

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import uuid
+import zipfile
 from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import quote
@@ -81,6 +82,11 @@ class Workbench:
             path.store.client.put(path.key, content)
         return path
 
+    def unpack(self, archive):
+        with zipfile.ZipFile(archive) as file:
+            for name in (name for name in file.namelist() if not name.endswith("/")):
+                self.put(name, file.read(name))
+
     def configure(self, text):
         self.put("wearline.toml", text)
 
@@ -105,9 +111,7 @@ class Workbench:
 
 
 def pytest_generate_tests(metafunc):
-    if metafunc.definition.get_closest_marker("both_stores") or (
-        os.environ.get("ALL_S3") and "lake" in metafunc.fixturenames
-    ):
+    if metafunc.definition.get_closest_marker("both_stores"):
         metafunc.parametrize("lake", ["folder", pytest.param("s3", marks=pytest.mark.slow)], indirect=True)
 
 

@@ -8,7 +8,7 @@ from wearline.errors import ConfigError, DoubtWarning, InputError, LakeError, Re
 if TYPE_CHECKING:
     from wearline.api import backtest, forecast, table
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ConfigError",
     "DoubtWarning",

@@ -11,8 +11,8 @@ from wearline.measures.clock import to_timestamps
 from wearline.registry.kinds import kind_named
 from wearline.registry.settings import parse_fleet
 from wearline.registry.tables import all_tables
+from wearline.stages.fleet import Fleet
 from wearline.stages.in_memory import fleet_in_memory
-from wearline.stages.kind import Fleet
 from wearline.tables import Table
 from wearline.tables.arrow import empty_frame
 from wearline.tables.forecasts import BACKTESTS, RUL_FORECASTS

@@ -4,7 +4,8 @@ from wearline.config import FleetConfig
 from wearline.inputs import EVENTS_INPUT, UNITS_INPUT, Input
 from wearline.laws import Law, LawFit, Prediction, ProfileLaw
 from wearline.paths.indicators import as_indicators
-from wearline.stages.kind import Fleet, Kind, Stage
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import Kind, Stage
 from wearline.tables import POINT, TIME, UNIT, Column, Table
 from wearline.tables.forecasts import INDICATORS
 

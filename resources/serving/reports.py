@@ -19,7 +19,7 @@ from wearline.report.fleet_page import fleet_page
 from wearline.report.overview import Standing, overview_page
 from wearline.report.pages import embedded, with_embedded
 from wearline.report.unit_data import change_data, history_data, past_versions_shown
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables import Table
 from wearline.tables.arrow import empty_frame
 from wearline.tables.forecasts import BACKTESTS, RUL_FORECASTS

@@ -19,7 +19,7 @@ from wearline.paths.sample import Sample, choose_sample
 from wearline.planning.prospects import Prospects
 from wearline.registry.tables import tables_of
 from wearline.stages.buckets import bucket_tables, joint_tables
-from wearline.stages.kind import Fleet, Whole
+from wearline.stages.fleet import Fleet, Whole
 from wearline.stages.plans import prospects
 from wearline.tables import Table
 

@@ -12,7 +12,8 @@ from wearline.inputs.as_of import known_at, with_refused_units
 from wearline.inputs.buckets import WHOLE, Bucket
 from wearline.inputs.checks.merging import ORIGIN
 from wearline.registry.kinds import kind_named
-from wearline.stages.kind import Fleet, Kind
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import Kind
 from wearline.stages.shared import stages_of
 from wearline.tables.arrow import empty_frame
 from wearline.tables.inputs import REJECTED_ROWS

@@ -12,7 +12,7 @@ from wearline.config import FleetConfig
 from wearline.errors import ConfigError, suggestion
 from wearline.registry.kinds import kind_named
 from wearline.registry.tables import tables_of
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.stages.shared import stages_of
 from wearline.tables.lake import FORECAST_VERSIONS, VERSION_LOG
 

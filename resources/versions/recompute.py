@@ -33,8 +33,8 @@ from wearline.inputs.checks.merging import merge_inputs
 from wearline.numerics.arrays import holds_lists, row_hashes, sort_rows
 from wearline.registry.kinds import kind_named
 from wearline.registry.settings import parse_fleet
+from wearline.stages.fleet import Fleet
 from wearline.stages.in_memory import fleet_from_rows
-from wearline.stages.kind import Fleet
 from wearline.stages.shared import stages_of
 from wearline.tables import Table
 from wearline.tables.arrow import as_stored

@@ -22,7 +22,7 @@ from wearline.errors import ConfigError, LakeError
 from wearline.inputs.as_of import parse_time
 from wearline.registry.kinds import kind_named
 from wearline.registry.tables import tables_of
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.stages.shared import stages_of
 from wearline.tables import Table
 from wearline.tables.arrow import conform, empty_frame

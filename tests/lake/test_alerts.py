@@ -90,6 +90,7 @@ def test_a_long_retry_after_is_kept_to_by_later_runs(alert, webhook, monkeypatch
     assert list(alert()[1]["delivery"]) == ["sent"] * 2
 
 
+@pytest.mark.both_stores
 def test_a_flood_becomes_one_digest(alert, webhook):
     _, rows = alert(*units(100))
     (post,) = webhook.posts
@@ -126,6 +127,7 @@ def test_a_login_in_the_address_is_used_and_never_shown(alert, webhook, lake):
     assert "s3" not in (told := lake.run(status=2).stderr.replace(str(lake.root), "")) and "%2F" in told
 
 
+@pytest.mark.both_stores
 def test_each_alert_is_sent_once_despite_a_failing_webhook(panels, webhook):
     panels.configure(webhook.settings + "[fleets.panels]\nlimit = 10\nlaws = ['linear']\naction_horizon = 8\n")
     webhook.script = [500, None, 503, 500]

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -169,8 +168,7 @@ def test_a_compaction_that_dies_loses_nothing_and_is_tidied_up(tmp_path, monkeyp
 
 
 def test_the_versions_of_a_format_1_lake_keep_their_inputs_through_compaction(lake):
-    with zipfile.ZipFile(Path(__file__).parent / "formats" / "format_1.zip") as file:
-        file.extractall(lake.root)
+    lake.unpack(Path(__file__).parent / "formats" / "format_1.zip")
     opened, marker = Lake.open(lake.root), lake.root / "tables" / "format.json"
     config = opened.config().fleets["filters"]
     recorded = [from_ranges(each) for each in lake.sql("select source_ids from forecast_versions")["source_ids"]]

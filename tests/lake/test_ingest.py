@@ -38,6 +38,7 @@ def take(lake):
     return run
 
 
+@pytest.mark.both_stores
 def test_overlapping_exports_count_once_and_the_later_wins(take):
     taken = take(a="u,1,1\nu,2,2\nu,3,3\n", b="u,2,2\nu,3,3.5\nu,4,4\nu,4,4.2\n")
     assert taken["rows"] == [[1, 1], [2, 2], [3, 3.5], [4, 4], [4, 4.2]]
@@ -48,6 +49,7 @@ def test_overlapping_exports_count_once_and_the_later_wins(take):
     assert (later["rows"][2], later["parsed"]) == ([3, 3.9], 1)
 
 
+@pytest.mark.both_stores
 def test_a_rolling_export_and_a_removed_file_keep_their_rows(take, lake):
     take(rolling="u,1,1\nu,2,2\n")
     assert take(rolling="u,2,2\nu,3,3\n")["rows"] == [[1, 1], [2, 2], [3, 3]]
@@ -56,6 +58,7 @@ def test_a_rolling_export_and_a_removed_file_keep_their_rows(take, lake):
     assert (len(taken["rows"]), list(taken["source_files"]["state"])) == (3, ["overwritten", "removed"])
 
 
+@pytest.mark.both_stores
 def test_a_half_written_line_is_mended_when_the_log_grows(take):
     take(log="u,10,1\nu,20,2\nu,30,3")
     taken = take(log="u,10,1\nu,20,2\nu,30,3.75\nu,4")
@@ -65,6 +68,7 @@ def test_a_half_written_line_is_mended_when_the_log_grows(take):
     assert not len(taken["conflicts"]) and not len(taken["rejected_rows"])
 
 
+@pytest.mark.both_stores
 def test_a_file_is_parsed_once_and_lock_files_never(take, lake):
     for name in ("~$book.xlsx", ".~lock.a.csv#", "a.csv.part", "Thumbs.db"):
         lake.drop(f"f/readings/{name}", b"\0junk")
@@ -72,6 +76,7 @@ def test_a_file_is_parsed_once_and_lock_files_never(take, lake):
     assert take(a="u,1,1\n")["parsed"] == 0
 
 
+@pytest.mark.both_stores
 def test_deleting_a_line_of_the_log_retracts_it(take, lake):
     lake.drop("f/events/log.csv", "unit,time,event\nu,1,Repair\nu,2,failure\n")
     assert list(take(a="u,1,1\n")["events"]["event"]) == ["repair", "failure"]
@@ -79,6 +84,7 @@ def test_deleting_a_line_of_the_log_retracts_it(take, lake):
     assert list(take()["events"]["event"]) == ["repair"]
 
 
+@pytest.mark.both_stores
 def test_forgetting_the_last_content_brings_the_one_before_back(take, lake):
     take(log="u,1,1\n")
     take(log="u,1,1\nu,2,999\n")
@@ -118,6 +124,7 @@ def test_doubtful_readings_warn(take, lake):
     }
 
 
+@pytest.mark.both_stores
 def test_a_sentinel_set_later_reaches_content_that_is_gone(take, lake):
     take(rolling="u,1,1\nu,2,-9999\n")
     take(rolling="u,3,3\n")
@@ -128,6 +135,7 @@ def test_a_sentinel_set_later_reaches_content_that_is_gone(take, lake):
 
 
 @pytest.mark.parametrize("runs_between", [False, True])
+@pytest.mark.both_stores
 def test_a_file_mended_in_place_can_lose_its_earlier_content(take, lake, runs_between):
     take(log="u,1,1\nu,200,2\n")
     lake.drop("f/readings/log.csv", HEADER + "u,1,1\nu,2,2\n")

@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import time
-import zipfile
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -247,8 +246,7 @@ for command in sys.argv[1:]:
 
 def test_a_user_who_can_only_read_the_lake_can_query_it(lake):
     """Of format 1, so that it also lacks the folders of newer tables. Root gives up its right to write anywhere."""
-    with zipfile.ZipFile(Path(__file__).parent / "formats" / "format_1.zip") as file:
-        file.extractall(lake.root)
+    lake.unpack(Path(__file__).parent / "formats" / "format_1.zip")
     shutil.rmtree(lake.root / "tables" / "conflicts")
     unprivileged = ["setpriv", "--bounding-set=-dac_override"] * (os.getuid() == 0)
     if unprivileged and (not shutil.which("setpriv") or subprocess.run([*unprivileged, "true"]).returncode):

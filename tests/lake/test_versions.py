@@ -1,10 +1,10 @@
 import json
 import shutil
-import zipfile
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from dagster_wearline.resources.storage.files import remove_folder
 from dagster_wearline.resources.storage.lake import Lake
 from dagster_wearline.resources.versions.log import Versions
 from dagster_wearline.resources.versions.retention import expired
@@ -13,6 +13,7 @@ CURRENT = "select version from latest_forecast_versions"
 FORMATS = sorted((Path(__file__).parent / "formats").glob("*.zip"))
 
 
+@pytest.mark.both_stores
 def test_diff_pin_prune_and_the_scorecard(panels, wear):
     first = panels.one(CURRENT)
     panels.drop("panels/readings/second.csv", wear(start=60, until=80))
@@ -69,19 +70,20 @@ def test_a_newer_format_is_refused(panels):
 
 
 @pytest.mark.parametrize("archive", FORMATS, ids=lambda path: path.stem)
+@pytest.mark.both_stores
 def test_a_lake_of_each_released_format_opens_whole_and_runs(lake, archive):
     """Never make these archives anew: they stand for the lakes that users have."""
-    with zipfile.ZipFile(archive) as file:
-        file.extractall(lake.root)
+    lake.unpack(archive)
     expected = json.loads((lake.root / "expected.json").read_text())
     assert {table: lake.one(f"select count(*) from {table}") for table in expected["rows"]} == expected["rows"]
     assert lake.one("select sum(rul_p50) from latest_rul_forecasts") == pytest.approx(expected["sum_of_medians"])
-    shutil.rmtree(lake.root / "landing")
+    remove_folder(lake.root / "landing")
     lake.run()
     assert lake.one("select count(*) from readings") == expected["rows"]["readings"]
     assert lake.one("select count(*) from forecast_versions") >= expected["rows"]["forecast_versions"]
 
 
+@pytest.mark.both_stores
 def test_a_removed_fleet_is_pointed_out_and_can_be_withdrawn_and_brought_back(panels):
     version, settings = panels.one(CURRENT), (panels.root / "wearline.toml").read_text()
     assert panels.command("withdraw", "panels").returncode == 2
@@ -124,6 +126,7 @@ def test_a_lost_report_is_drawn_again(panels):
     assert Path(panels.command("report", "--fleet", "panels").stdout.strip()).exists()
 
 
+@pytest.mark.both_stores
 def test_backfills_do_not_push_out_the_versions_that_people_saw(lake):
     log = Versions(Lake.at(lake.root), "f")
     log.log = pd.DataFrame(

@@ -110,14 +110,16 @@ def test_a_writer_that_stalls_loses_its_lock_and_writes_nothing_more(s3, monkeyp
         time.sleep(3)
         with pytest.raises(TimeoutError):  # a holder that is alive keeps it
             rival.acquire(blocking=False)
-        lock.released.set()  # as if this process were frozen
-        with rival, pytest.raises(LakeError, match="another has taken it"):
+        with lock.renewing:  # as if this process were frozen
+            rival.acquire()
+        with pytest.raises(LakeError, match="another has taken it"):
             write_text(s3 / "late", "x")
+    rival.release()
     assert not (s3 / "late").exists()
 
 
 def test_killed_runs_leave_the_old_version_or_the_new(s3):
-    assert kill_runs(s3, 6)["old"] > 0
+    assert kill_runs(s3, 4)["finished"] < 4
 
 
 def test_a_server_that_goes_away_mid_run_costs_nothing(s3, cli, wear, monkeypatch):

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from wearline.engine.distribution import P05, P50, REPORTED, Forecasts
+from wearline.engine.distribution import LEVELS, P05, P50, REPORTED, Forecasts
 from wearline.engine.learners.survival import LifeModel, fit_life
-from wearline.engine.sensor_remarks import widened
 from wearline.engine.use_condition import ENOUGH_FAILURES
 from wearline.numerics.arrays import Bools, Floats, Ints
+from wearline.numerics.quantiles import widened
 from wearline.sensors.replay import Replay
 
 CLEAR = 0.995  # the confidence with which a condition must bear on life to get what-ifs unasked
@@ -49,7 +49,7 @@ def duty_forecasts(
             is_unvaried = (np.ptp(whole, axis=0) <= 1e-9 * np.abs(whole).max(axis=0)) & ~np.isnan(wanted)
             is_known = (error <= MOST_ERROR) & ~is_unvaried.any()
             factor = np.exp(np.where(is_known, change @ slope, np.nan))
-            lives = widened(quantiles * factor[:, None], np.where(is_known, error, 0)[:, None])[:, REPORTED]
+            lives = widened(quantiles * factor[:, None], LEVELS, np.where(is_known, error, 0)[:, None])[:, REPORTED]
             part[["rul_p05", "rul_p50", "rul_p95"]] = np.where(lives > table[["horizon"]].to_numpy(), np.nan, lives)
             is_beyond = ((wanted < whole.min(axis=0)) | (wanted > whole.max(axis=0))).any()
             part = part.assign(life_factor=factor, reason=part["reason"].mask(is_known, BEYOND if is_beyond else None))

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from wearline.engine.distribution import LEVELS, P50, Forecasts
+from wearline.engine.distribution import LEVELS, Forecasts
 from wearline.engine.remarks import Remark
 from wearline.numerics.arrays import Floats, Ints
+from wearline.numerics.quantiles import widened
 from wearline.paths.cycles import SERIES
 from wearline.sensors.novelty import mode_probabilities, novelty
 from wearline.sensors.replay import Learnt
@@ -96,12 +97,4 @@ def _logged_modes(learnt: Learnt, path: Ints, events: pd.DataFrame) -> "pd.Serie
 
 def _widened(quantiles: Floats, doubt: Floats) -> Floats:
     scores = ndtri(LEVELS)
-    return widened(quantiles, doubt[:, None] * np.where(scores < 0, MOST_DOUBT_BELOW, MOST_DOUBT_ABOVE))
-
-
-def widened(quantiles: Floats, deviation: Floats) -> Floats:
-    """With an independent error of that deviation in the logarithm of the remaining life. The median stays."""
-    scores, median = ndtri(LEVELS), quantiles[:, [P50]]
-    with np.errstate(all="ignore"):
-        wider = median * np.exp(np.sign(scores) * np.hypot(np.log(quantiles / median), deviation * scores))
-    return np.where(np.isfinite(median) & (median > 0), wider, quantiles)
+    return widened(quantiles, LEVELS, doubt[:, None] * np.where(scores < 0, MOST_DOUBT_BELOW, MOST_DOUBT_ABOVE))

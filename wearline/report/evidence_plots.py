@@ -8,7 +8,7 @@ import pandas as pd
 
 from wearline.charts.figures import BLUE, GREY, ORANGE, VERMILION, Plot
 from wearline.report.tracks import clock_label
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

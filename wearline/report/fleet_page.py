@@ -14,7 +14,7 @@ from wearline.report.paths_plot import MOST_INTERVALS, paths_plot
 from wearline.report.plan_data import listed_units, plan_data
 from wearline.report.tracks import by_urgency
 from wearline.report.unit_data import unit_data
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.stages.life_tables import plots as life_plots
 
 

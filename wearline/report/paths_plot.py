@@ -9,7 +9,7 @@ from wearline.charts.figures import BLUE, GREY, VERMILION, Plot
 from wearline.engine.distribution import REPORTED
 from wearline.measures.wording import counted
 from wearline.report.tracks import by_urgency, tracks_of, value_label, value_units
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.stages.plans import prospects
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from wearline.measures.units import days_in
 from wearline.planning.work_plan import delays
 from wearline.report.packing import coded, rounded, rounded_times
 from wearline.report.tracks import by_urgency, value_units
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.stages.plans import prospects
 from wearline.tables.planning import DEFERRALS, WORK_PLAN
 

@@ -11,7 +11,7 @@ import pandas as pd
 from wearline.inputs.checks.measures import stated_unit
 from wearline.numerics.arrays import Floats
 from wearline.report.packing import thinned
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables.forecasts import PATH_KEY
 
 SERIES = list(PATH_KEY[:3])

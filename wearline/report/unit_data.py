@@ -11,7 +11,7 @@ from wearline.planning.changes import CAUSES, end_times
 from wearline.report.packing import on_wall_clock, packed, rounded, rounded_times, thinned
 from wearline.report.plan_data import MOST_LISTED
 from wearline.report.tracks import tracks_of, value_label
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.stages.sensor_charts import sensor_charts
 
 ALL_POINTS, MOST_POINTS = 400_000, 2000

@@ -6,7 +6,7 @@ import pandas as pd
 
 from wearline.measures.units import DAYS_A_YEAR
 from wearline.measures.wording import counted, number, percent
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 POLICY_TITLES = {
     "plan": "This plan",

@@ -10,7 +10,7 @@ from wearline.engine.backtest.scores import BLEND, QUANTILES, censoring_weights,
 from wearline.engine.distribution import REPORTED, Forecasts
 from wearline.numerics.arrays import Floats, seeded_sample
 from wearline.planning.outlook import governing_rows
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables.forecasts import BACKTEST_FORECASTS, BACKTESTS, PATH_KEY
 
 MOST_UNITS, MOST_ROWS = 300, 1_000_000

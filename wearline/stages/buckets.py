@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from wearline.config import FleetConfig
-from wearline.stages.kind import Fleet, Kind
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import Kind
 from wearline.stages.shared import stages_of
 from wearline.tables import Table
 from wearline.tables.forecasts import BACKTEST_FORECASTS

@@ -8,7 +8,7 @@ import pandas as pd
 
 from wearline.numerics.arrays import row_hashes
 from wearline.planning.changes import CAUSES, end_times, moved_units
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables.arrow import with_categories
 
 FOLDS = 4

@@ -16,7 +16,8 @@ from wearline.inputs.checks.warnings import summary_of
 from wearline.inputs.supplied import Supplied, describe_refusals, merge_supplied
 from wearline.measures.clock import describe_time
 from wearline.measures.wording import counted
-from wearline.stages.kind import Fleet, Kind
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import Kind
 from wearline.stages.shared import stages_of
 
 

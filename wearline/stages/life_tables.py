@@ -20,7 +20,8 @@ from wearline.measures.wording import number
 from wearline.numerics.arrays import Floats, seeded_sample
 from wearline.paths.degradation import FEW_UNITS
 from wearline.paths.sample import is_typical
-from wearline.stages.kind import Fleet, Stage
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import Stage
 from wearline.tables.arrow import empty_frame
 
 if TYPE_CHECKING:

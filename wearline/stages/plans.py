@@ -12,7 +12,8 @@ from wearline.planning.lives import new_life
 from wearline.planning.prospects import Prospects, prospects_of
 from wearline.planning.work_plan import choose, unit_costs, work_plan
 from wearline.stages.backtest import sampled
-from wearline.stages.kind import Fleet, Kind, Stage
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import Kind, Stage
 from wearline.tables.forecasts import EXPECTED_FAILURES
 from wearline.tables.planning import POLICY_COSTS, SPARES_DEMAND, WORK_PLAN
 

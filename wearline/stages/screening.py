@@ -13,7 +13,7 @@ from wearline.paths.limits import SIGNS, limits_and_signs
 from wearline.paths.screening import Screen, Screened, screen_readings
 from wearline.paths.standstills import standstill_clock
 from wearline.paths.swings import without_swings
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 
 def screen_indicators(fleet: Fleet, rows: pd.DataFrame, screen: Screen | None = None) -> Screened:

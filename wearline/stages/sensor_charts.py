@@ -8,7 +8,7 @@ import pandas as pd
 
 from wearline.charts.unit_charts import Line, UnitChart
 from wearline.inputs.checks.measures import stated_unit
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 MOST_CHARTS = 40  # of a unit's sensors; those with the least part in its forecast are left out
 

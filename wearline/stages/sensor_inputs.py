@@ -19,7 +19,8 @@ from wearline.sensors.index import HealthIndex, drift_index
 from wearline.sensors.panel import Panel
 from wearline.sensors.replay import Learnt, Replay
 from wearline.sensors.windows import RECENT, START
-from wearline.stages.kind import Fleet, Kind, Stage
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import Kind, Stage
 from wearline.stages.screening import screen_indicators
 
 INDEX, FOLDS = tables.HEALTH_INDEX.name, 5

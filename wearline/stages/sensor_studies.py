@@ -13,7 +13,8 @@ from wearline.sensors import tables
 from wearline.sensors.index import drift_index
 from wearline.sensors.replay import Learnt, Replay
 from wearline.sensors.windows import LEVELS, RECENT, SLOPES, START, WHOLE
-from wearline.stages.kind import Fleet, Stage
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import Stage
 
 BATCH = 2000
 

@@ -12,7 +12,8 @@ from wearline.engine.use_condition import USE_CONDITION_LIFE, use_condition_life
 from wearline.planning.outlook import outlook_tables
 from wearline.stages import life_tables as life
 from wearline.stages.backtest import backtest_tables
-from wearline.stages.kind import Fleet, Kind, Stage
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import Kind, Stage
 from wearline.stages.plans import planning_stages
 from wearline.stages.sensor_inputs import sensor_input_stages
 from wearline.stages.sensor_studies import SENSOR_STUDIES

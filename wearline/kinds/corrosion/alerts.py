@@ -5,7 +5,7 @@ import pandas as pd
 from wearline.engine.remarks import has_remark
 from wearline.kinds.corrosion.forecast.amend import OPEN_CIRCUIT
 from wearline.measures.wording import number
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 DATED_ACTION_DAYS = 30.0
 

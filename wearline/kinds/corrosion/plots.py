@@ -9,7 +9,7 @@ import pandas as pd
 from wearline.anomaly import anomaly_plot
 from wearline.charts.figures import BLUE, GREY, ORANGE, VERMILION, Plot
 from wearline.kinds.corrosion.indicators.timescale import year_length
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,7 +4,7 @@ from wearline.engine.remarks import has_remark
 from wearline.kinds.crack.forecast.candidates import SIGNAL
 from wearline.kinds.crack.forecast.sized import JUMP
 from wearline.measures.clock import describe_time
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables.optional_columns import texts
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from wearline.charts.figures import BLUE, GREY, ORANGE, PALETTE, VERMILION, Plot
 from wearline.charts.panels import on_time_axis, panel_grid
 from wearline.kinds.crack.forecast.inverse_line import weighted_line
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,7 +14,7 @@ from wearline.engine.distribution import LEVELS, P95
 from wearline.kinds.fatigue.config import AS_LOGGED
 from wearline.kinds.fatigue.forecast.publishing import published
 from wearline.numerics.arrays import Floats
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,7 +11,7 @@ from wearline.charts.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERM
 from wearline.charts.panels import on_time_axis
 from wearline.kinds.fouling.forecast.forms import CURVES
 from wearline.kinds.fouling.tables import INDICATOR
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

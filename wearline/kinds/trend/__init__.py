@@ -16,7 +16,8 @@ from wearline.kinds.trend.sensors import (
     with_anomaly_remarks,
 )
 from wearline.paths.indicators import as_indicators
-from wearline.stages.kind import Fleet, Kind, Stage
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import Kind, Stage
 from wearline.stages.screening import screen_indicators
 from wearline.tables.forecasts import INDICATORS
 from wearline.tables.screening import LEVEL_CHANGES, SCREENED_READINGS

@@ -21,7 +21,8 @@ from wearline.paths.screening import Screened, joined_tables
 from wearline.paths.screening.readings import listed
 from wearline.sensors.moments import moments_of
 from wearline.sensors.tables import HEALTH_INDEX
-from wearline.stages.kind import Fleet, standard_problem
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import standard_problem
 from wearline.stages.screening import corrected
 from wearline.tables.screening import DUTY_COLUMNS, REASONS
 

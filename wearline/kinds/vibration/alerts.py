@@ -1,6 +1,6 @@
 """What else in a vibration fleet calls for action, beside a unit that nears its limit."""
 
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 
 def alerts(fleet: Fleet) -> dict[str, tuple[str, str]]:

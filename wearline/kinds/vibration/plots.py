@@ -16,7 +16,7 @@ from wearline.kinds.vibration.inputs import unit_factors
 from wearline.kinds.vibration.settings import Machines, zone_boundaries
 from wearline.measures.clock import describe_time
 from wearline.numerics.arrays import Floats
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables.inputs import RESTARTS
 
 if TYPE_CHECKING:

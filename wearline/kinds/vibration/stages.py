@@ -12,7 +12,8 @@ from wearline.kinds.vibration.studies.condition import condition_states
 from wearline.kinds.vibration.studies.faults import fault_candidates
 from wearline.kinds.vibration.studies.present import machine_states
 from wearline.paths.cycles import cycle_numbers
-from wearline.stages.kind import Fleet, Stage
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import Stage
 from wearline.tables.forecasts import INDICATORS
 from wearline.tables.screening import LEVEL_CHANGES, SCREENED_READINGS
 

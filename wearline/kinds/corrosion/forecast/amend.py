@@ -14,7 +14,7 @@ from wearline.kinds.corrosion.indicators.stage import INDICATOR
 from wearline.kinds.corrosion.indicators.timescale import UNKNOWN_TIME_UNIT, day_length, year_length
 from wearline.kinds.corrosion.settings import Probes
 from wearline.numerics.arrays import Floats
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 AMEND_NEEDS = ("power_law_fits", "probe_flags")
 SERIOUS_FLAGS = (

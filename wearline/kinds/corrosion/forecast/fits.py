@@ -13,7 +13,8 @@ from wearline.kinds.corrosion.indicators.stage import frame_of
 from wearline.kinds.corrosion.indicators.timescale import year_length
 from wearline.numerics.arrays import Floats
 from wearline.paths.degradation import Paths
-from wearline.stages.kind import Fleet, Stage
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import Stage
 
 LONGEST_YEARS = 30
 ACCELERATING_EXPONENT = 1.1  # a steady rate must not be flagged for its noise

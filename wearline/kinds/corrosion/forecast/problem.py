@@ -13,7 +13,8 @@ from wearline.kinds.corrosion.settings import Probes
 from wearline.laws import Law
 from wearline.laws.curves import Linear, Power
 from wearline.laws.transient import TransientLinear
-from wearline.stages.kind import Fleet, standard_problem
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import standard_problem
 
 LAWS: tuple[Law, ...] = (Power(), Linear(), TransientLinear())
 PROBLEM_NEEDS = ("indicators", "events", "units", "probe_calibrations")

@@ -22,7 +22,8 @@ from wearline.kinds.corrosion.settings import Probes
 from wearline.numerics.arrays import Floats, run_starts, sortable
 from wearline.paths.indicators import as_indicators
 from wearline.paths.screening import Screen, Screened, joined_tables, screen_readings
-from wearline.stages.kind import Fleet, Stage
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import Stage
 from wearline.tables import Table
 from wearline.tables.arrow import empty_frame, with_categories
 from wearline.tables.forecasts import INDICATORS

@@ -3,7 +3,7 @@
 import math
 
 from wearline.measures.units import DAYS_A_YEAR, days_in
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 UNKNOWN_TIME_UNIT = "times are numbers of an unknown unit: set `time_unit` to hours, days, months or years"
 

@@ -12,7 +12,7 @@ from wearline.kinds.corrosion.indicators.stage import frame_of
 from wearline.kinds.corrosion.settings import Probes
 from wearline.kinds.corrosion.studies.structure.sites import Site, sites_of
 from wearline.numerics.arrays import Floats, sort_rows
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables.arrow import empty_frame, with_categories
 from wearline.tables.forecasts import PATH_KEY
 

@@ -16,7 +16,8 @@ from wearline.kinds.corrosion.indicators.timescale import year_length
 from wearline.kinds.corrosion.settings import Probes
 from wearline.numerics.arrays import Floats, Ints
 from wearline.paths.degradation import Paths
-from wearline.stages.kind import Fleet, Stage
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import Stage
 
 LEAST_SCALE = {"excess_rate": 0.7, "climate_effect": 0.35}
 RATE_SCATTER = 0.15  # of a healthy rate from one period to the next, beside the noise of measurement

@@ -5,7 +5,8 @@ import pandas as pd
 from wearline.kinds.corrosion.forecast.tables import ACCELERATION_FACTORS, CLIMATE_FORECASTS, IMPLIED_LIVES
 from wearline.kinds.corrosion.studies.acceleration import acceleration_tables
 from wearline.kinds.corrosion.studies.what_if import climate_forecasts
-from wearline.stages.kind import Fleet, Stage
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import Stage
 
 
 def _comparisons(fleet: Fleet) -> dict[str, pd.DataFrame]:

@@ -11,7 +11,7 @@ from wearline.kinds.corrosion.studies.simulation.rates import (
     corrosion_rate,
     monthly_ranges,
 )
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables.arrow import empty_frame
 
 QUANTILES = ["rul_p05", "rul_p50", "rul_p95"]

@@ -11,13 +11,13 @@ from wearline.engine.ensemble import FROM_FAILURES
 from wearline.engine.remarks import Remark
 from wearline.fracture import Geometry, median_of, quantiles_of
 from wearline.kinds.crack.forecast.candidates import SIGNAL, SIZE
-from wearline.kinds.crack.forecast.loads import widened
 from wearline.kinds.crack.forecast.problem import CrackProblem
 from wearline.kinds.crack.forecast.sized import with_jumps, with_physics
 from wearline.kinds.crack.forecast.stage import KEY, in_real_time
 from wearline.kinds.crack.indicators.records import service_of
 from wearline.measures.clock import describe_time
-from wearline.stages.kind import Fleet
+from wearline.numerics.quantiles import widened
+from wearline.stages.fleet import Fleet
 from wearline.tables.optional_columns import texts
 
 NEEDS = ("ffm_forecasts", "paris_forecasts", "fitness_for_service")

@@ -13,6 +13,7 @@ from wearline.errors import ConfigError, InputError
 from wearline.fracture import Distribution, Spectrum, latin_hypercube, median_of, quantiles_of
 from wearline.kinds.crack.config import USUAL_EXPONENT, CrackConfig
 from wearline.numerics.arrays import Floats
+from wearline.numerics.quantiles import widened
 from wearline.paths.clocks import UsageClock
 from wearline.tables.optional_columns import numbers, texts
 
@@ -117,17 +118,6 @@ def disturbances(loads: pd.DataFrame) -> pd.DataFrame:
     changed = ratios[ratios.groupby("unit")["ratio"].diff().abs() > 0.02]
     found = pd.concat([rows[is_overload].assign(cause="overload"), changed.assign(cause="change of load ratio")])
     return found[["unit", "time", "cause"]].sort_values(["unit", "time", "cause"], ignore_index=True)
-
-
-def widened(quantiles: Floats, levels: Floats, log_spread: ArrayLike) -> Floats:
-    """Quantiles of a life times an independent lognormal factor with median 1. `levels` include 0.5."""
-    median = quantiles[..., [int(np.argmin(np.abs(levels - 0.5)))]]
-    with np.errstate(all="ignore"):
-        distance = np.hypot(np.log(quantiles / median), ndtri(levels) * np.asarray(log_spread))
-        wider = median * np.exp(np.sign(levels - 0.5) * distance)
-        alone = quantiles * np.exp(np.minimum(ndtri(levels), 0) * np.asarray(log_spread))
-    # Where the median is beyond reach, the lower quantiles move by the factor's own.
-    return np.asarray(np.where(np.isfinite(median) & (median > 0), wider, alone))
 
 
 def derated_rul(rul: ArrayLike, reduction: float | Distribution, m: float | Distribution = USUAL_EXPONENT) -> Floats:

@@ -22,7 +22,8 @@ from wearline.kinds.crack.indicators.records import (
 from wearline.numerics import ragged
 from wearline.paths.clocks import UsageClock
 from wearline.paths.cycles import split_into_cycles
-from wearline.stages.kind import Fleet, standard_problem
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import standard_problem
 from wearline.tables.optional_columns import texts
 
 NEEDS = ("indicators", "readings", "checks", "loads", "events", "units")

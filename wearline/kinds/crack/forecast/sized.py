@@ -6,9 +6,9 @@ import pandas as pd
 from wearline.engine.distribution import LEVELS, Forecasts
 from wearline.engine.remarks import Remark
 from wearline.kinds.crack.forecast.candidates import LAW_SCATTER, SIZE
-from wearline.kinds.crack.forecast.loads import widened
 from wearline.kinds.crack.forecast.stage import KEY
-from wearline.stages.kind import Fleet
+from wearline.numerics.quantiles import widened
+from wearline.stages.fleet import Fleet
 
 PHYSICS_WEIGHT = 0.75
 UNTESTED = ("pretrained", "lower_levels", "model_only")

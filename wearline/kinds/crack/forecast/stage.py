@@ -16,7 +16,7 @@ from wearline.kinds.crack.forecast.updating import SUMMARY, update
 from wearline.numerics.arrays import Floats, Ints, seeded_sample
 from wearline.numerics.particles import weighted_quantiles
 from wearline.paths.snapshots import take_snapshots
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables.forecasts import PATH_KEY
 
 KEY, LIVES = list(PATH_KEY), ["rul_p05", "rul_p50", "rul_p95"]

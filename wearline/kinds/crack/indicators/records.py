@@ -17,7 +17,7 @@ from wearline.paths.cycles import service_starts, split_into_cycles
 from wearline.paths.indicators import as_indicators
 from wearline.paths.level_changes import find_level_changes, with_repairs_placed
 from wearline.paths.screening import Screen, Screened, joined_tables, screen_readings
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables.arrow import with_categories
 from wearline.tables.optional_columns import numbers, texts
 

@@ -15,7 +15,8 @@ from wearline.kinds.fatigue.forecast.assessment import A_MODEL, ENDLESS, NO_MODE
 from wearline.kinds.fatigue.forecast.curves import CUBED_RANGES, MINER_FRACTION
 from wearline.kinds.fatigue.tables import FATIGUE_PROBABILITIES
 from wearline.numerics.arrays import Floats
-from wearline.stages.kind import Fleet, standard_problem
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import standard_problem
 from wearline.tables.forecasts import MODEL_WEIGHTS
 
 HORIZON_IN_LIVES = 10

@@ -12,7 +12,7 @@ from wearline.kinds.fatigue.forecast.fitting import spreads_of
 from wearline.kinds.fatigue.forecast.units import Unit, units_of
 from wearline.kinds.fatigue.tables import FATIGUE_DAMAGE, FATIGUE_FITS, FATIGUE_LIVES
 from wearline.paths.indicators import as_indicators
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables import Table
 from wearline.tables.arrow import empty_frame, with_categories
 from wearline.tables.forecasts import INDICATORS

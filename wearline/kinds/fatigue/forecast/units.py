@@ -16,7 +16,7 @@ from wearline.kinds.fatigue.indicators.counting import service_lives
 from wearline.kinds.fatigue.indicators.series import series_of
 from wearline.kinds.fatigue.settings import own_keys
 from wearline.kinds.fatigue.tables import LOAD_CYCLES
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 NEEDS = ("load_cycles", "load_coverage", "inspections", "events", "units")
 NO_RECORD = LoadRecord(np.zeros((5, 0)), np.zeros((0, 2)))

@@ -18,7 +18,7 @@ from wearline.kinds.fatigue.tables import LOAD_COVERAGE, LOAD_CYCLES, LOAD_GAPS
 from wearline.numerics.arrays import Floats, sort_rows
 from wearline.paths.indicators import as_indicators
 from wearline.paths.screening import Screen, joined_tables, screen_readings
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables import Table
 from wearline.tables.arrow import empty_frame
 from wearline.tables.inputs import RESTARTS

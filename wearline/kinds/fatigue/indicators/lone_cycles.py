@@ -5,7 +5,7 @@ import pandas as pd
 from wearline.engine.distribution import Forecasts
 from wearline.engine.remarks import Remark
 from wearline.measures.clock import describe_time
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 LONE_CYCLE = Remark(
     "lone_cycle",

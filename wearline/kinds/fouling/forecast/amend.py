@@ -19,7 +19,7 @@ from wearline.kinds.fouling.forecast.seasons import seasonal_lives, seasonal_wei
 from wearline.kinds.fouling.tables import INDICATOR
 from wearline.paths.degradation import Paths
 from wearline.paths.snapshots import take_snapshots
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 SEASONAL_BINS = 48
 YOUNG_SHARE = 0.25  # of the usual cycle: until then, a flat start is no reason to doubt the earlier cycles

@@ -18,7 +18,8 @@ from wearline.measures.units import DAYS_A_YEAR, days_in
 from wearline.numerics import ragged
 from wearline.numerics.arrays import Ints
 from wearline.paths.degradation import Paths, build_paths
-from wearline.stages.kind import Fleet, standard_problem
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import standard_problem
 
 PROBLEM_NEEDS = ("indicators", "events", "units", "cleanings", "exchangers")
 UNREACHABLE = 1e6  # m²K/W

@@ -20,7 +20,7 @@ from wearline.numerics.arrays import Floats, run_starts, sortable
 from wearline.paths.indicators import as_indicators
 from wearline.paths.level_changes import SLACK_DAYS
 from wearline.paths.screening import Screen, Screened, joined_tables, screen_readings
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables import Table
 from wearline.tables.arrow import empty_frame
 from wearline.tables.inputs import RESTARTS

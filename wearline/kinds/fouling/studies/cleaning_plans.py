@@ -20,7 +20,7 @@ from wearline.numerics.arrays import Floats
 from wearline.numerics.polylines import Polylines
 from wearline.planning.timing import cheapest_time
 from wearline.planning.work_plan import RunningCosts
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables.arrow import empty_frame
 
 PAST_STEPS, COMING_STEPS, CYCLES_A_TASK = 24, 56, 100

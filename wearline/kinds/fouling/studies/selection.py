@@ -12,7 +12,7 @@ from wearline.kinds.fouling.forecast.problem import forms_of, whole_cycles
 from wearline.kinds.fouling.forecast.ranking import MOST_POINTS, Stretches, rank_stretches
 from wearline.kinds.fouling.studies.schedule import Schedule, run_schedule
 from wearline.kinds.fouling.tables import FOULING_CYCLES, SELECTION_HISTORY
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 CYCLES_A_TASK = 100
 FROM_ZERO_SHARE = 0.2  # of the highest level: a cycle that opens below it started clean

@@ -15,7 +15,8 @@ from wearline.kinds.vibration.indicators.series import has_word
 from wearline.kinds.vibration.settings import GEOMETRY, of_unit
 from wearline.paths.clocks import UsageClock
 from wearline.paths.cycles import series_of
-from wearline.stages.kind import Fleet, standard_problem
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import standard_problem
 from wearline.stages.screening import corrected
 
 RUNNING_HOURS = "running hours"

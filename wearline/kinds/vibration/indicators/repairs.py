@@ -8,7 +8,7 @@ from wearline.kinds.vibration.tables import PROPOSED_REPAIRS
 from wearline.numerics.arrays import Floats
 from wearline.paths.cycles import restarts_until
 from wearline.paths.level_changes import with_repairs_placed
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables.inputs import RESTARTS
 
 

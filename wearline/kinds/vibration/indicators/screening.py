@@ -9,7 +9,7 @@ from wearline.kinds.vibration.indicators.series import has_word
 from wearline.kinds.vibration.studies.condition import alarm_levels
 from wearline.paths.screening import Screen, joined_tables, screen_readings
 from wearline.paths.screening.readings import listed
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables.screening import REASONS
 
 

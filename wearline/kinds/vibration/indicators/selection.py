@@ -21,7 +21,7 @@ from wearline.paths.indicators import as_indicators
 from wearline.paths.level_changes import find_level_changes
 from wearline.paths.limits import point_limits
 from wearline.paths.observations import Observed
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables.arrow import empty_frame
 from wearline.tables.forecasts import INDICATORS
 

@@ -22,7 +22,7 @@ from wearline.kinds.corrosion.studies.structure.tables import STRUCTURE_BACKTEST
 from wearline.numerics.arrays import Floats
 from wearline.paths.cycles import SERIES
 from wearline.paths.degradation import Paths
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables.forecasts import PATH_KEY
 
 CUTOFFS, MOST_SITES, MOST_DEVICES_A_SITE = 4, 15, 4

@@ -9,7 +9,7 @@ from wearline.kinds.corrosion.studies.structure.network import Bins, Device, lea
 from wearline.kinds.corrosion.studies.structure.sites import Site
 from wearline.numerics.arrays import Floats
 from wearline.paths.degradation import Paths
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 KEY = ["unit", "point", "cycle"]
 TEXT = {"unit": "str", "point": "str"}

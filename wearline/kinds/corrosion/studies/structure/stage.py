@@ -22,7 +22,8 @@ from wearline.kinds.corrosion.studies.structure.network import Bins, Network, fi
 from wearline.kinds.corrosion.studies.structure.sites import Site, sites_of
 from wearline.measures.clock import to_timestamps
 from wearline.numerics.arrays import Floats
-from wearline.stages.kind import Fleet, Stage
+from wearline.stages.fleet import Fleet
+from wearline.stages.kind import Stage
 from wearline.tables.arrow import empty_frame
 
 MADE = (tables.STRUCTURE_FORECASTS, tables.PART_FORECASTS, tables.STRUCTURE_DISTRIBUTIONS, tables.STRUCTURE_BACKTESTS)

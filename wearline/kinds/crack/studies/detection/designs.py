@@ -9,7 +9,7 @@ from wearline.kinds.crack.config import CrackConfig
 from wearline.kinds.crack.studies.detection.locations import defect_locations
 from wearline.kinds.crack.studies.detection.noise import detection_threshold, signal_for_pod
 from wearline.kinds.crack.studies.detection.pod import TARGET, PodModel, SignalPod, pod_models
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 
 ROC_SIZES = 4
 

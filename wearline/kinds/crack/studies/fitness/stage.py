@@ -12,7 +12,7 @@ from wearline.kinds.crack.indicators.records import cycles_per_time, load_histor
 from wearline.kinds.crack.studies.detection.pod import pod_models
 from wearline.kinds.crack.studies.fitness.assessment import Assessor, Case, Fitness, lacking_keys
 from wearline.kinds.crack.studies.fitness.tables import FITNESS
-from wearline.stages.kind import Fleet
+from wearline.stages.fleet import Fleet
 from wearline.tables.inputs import ENDINGS, RESTARTS
 from wearline.tables.optional_columns import numbers, texts
 
