@@ -45,7 +45,8 @@ def _spare(lake: "Lake", fleet: str) -> bool:
         lock.acquire(blocking=False)
     except Timeout:
         say(f"{fleet}: waiting for another run to finish.")
-    with lock:
+        lock.acquire()
+    try:
         is_spared = config.fleets[fleet].fresh_within_days is None and is_unchanged(lake, fleet, config)
         # A run that died has left its mark, and its record needs Dagster to close it.
         if is_spared := is_spared and not any(each.has_died for each in present_runs(lake, fleet)):
@@ -53,7 +54,8 @@ def _spare(lake: "Lake", fleet: str) -> bool:
             warnings = after_success(lake, fleet, config, prunes=True)
             for warning in Alerts(lake, fleet, config.settings, config.fleets[fleet]).open_faults() + warnings:
                 warn(f"{fleet}: {warning}")
-    lock.release(force=True)
+    finally:
+        lock.release()
     if is_spared:
         versions = Versions(lake, fleet)
         say(f"{fleet}: unchanged, at version {versions.current}{' (pinned)' if versions.pinned else ''}.")

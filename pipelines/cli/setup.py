@@ -88,6 +88,7 @@ def add(
 
     from wearline.inputs.description import Description, describe_file
     from wearline.inputs.readers import is_ignored, read_file
+    from wearline.inputs.readers.reader import PART_READ, first_piece_only
     from wearline.inputs.sensor_lists import proposed_signals
     from wearline.inputs.supplied import files_in, one_clock, one_span
     from wearline.registry.kinds import kind_named
@@ -131,7 +132,10 @@ def add(
                 if sum(each == name for each, _ in described) < DESCRIBED_FILES:
                     readings = tuple(each.accepted for (own, _), each in described.items() if own == source != name)
                     described[name, file] = describe_file(file, inputs[name], config, below, readings * is_whole)
-                read = described.get((name, file)) or read_file(file, inputs[name], config, below=below)
+                    is_whole &= PART_READ not in described[name, file].facts
+                read = described.get((name, file)) or read_file(
+                    file, inputs[name], config, None, below, first_piece_only
+                )
                 clocks |= {} if read.dated is None else {str(file): read.dated}
                 spans |= {str(file): str(read.settings["time_unit"])} if "time_unit" in read.settings else {}
             copy = target.landing(fleet) / name / below

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 from dagster_wearline.resources.storage.files import Place
-from dagster_wearline.resources.storage.parquet import Group, groups_of, trimmed
+from dagster_wearline.resources.storage.parquet import Group, groups_of, trimmed, write_table
 from dagster_wearline.resources.storage.pieces import Piece, join_pieces, scratch_file, write_piece
 
 from wearline.inputs.buckets import Bucket, buckets_for
@@ -26,6 +26,13 @@ class Output:
 
     def constants(self, table: Table) -> dict[str, str]:
         return {"fleet": self.fleet} | ({"version": self.version} if table.versioned else {})
+
+    def file(self, table: Table, rows: pd.DataFrame | Place) -> Place:
+        """A whole table as a scratch file, which it may be already."""
+        if not isinstance(rows, pd.DataFrame):
+            return rows
+        write_table(file := scratch_file(self.scratch), rows, table, self.constants(table), self.dated)
+        return file
 
     def write(self, table: Table, rows: pd.DataFrame, bucket: Bucket) -> Piece:
         groups = groups_of(rows, table, self.constants(table), self.dated, bucket)

@@ -117,7 +117,7 @@ class Session:
     def close(self) -> None:
         self.aside.shutdown()
         for refit in self.refits.values():
-            with suppress(OSError):
+            with suppress(OSError, LakeError):
                 refit.close()
         for presence in self.presences.values():
             with suppress(OSError, LakeError):

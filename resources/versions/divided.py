@@ -7,8 +7,8 @@ from functools import cache, cached_property
 import pandas as pd
 from dagster_wearline.resources.ingest.division import Division, Output
 from dagster_wearline.resources.storage.files import Place
-from dagster_wearline.resources.storage.parquet import read_by_unit, read_table, row_count, write_table
-from dagster_wearline.resources.storage.pieces import Piece, scratch_file
+from dagster_wearline.resources.storage.parquet import read_by_unit, read_table, row_count
+from dagster_wearline.resources.storage.pieces import Piece
 from dagster_wearline.resources.versions.identity import Columns, Identity, Print, columns_in, fingerprints, identity_of
 from dagster_wearline.resources.versions.inputs import CheckedInputs
 
@@ -21,7 +21,6 @@ from wearline.registry.tables import tables_of
 from wearline.stages.buckets import bucket_tables, joint_tables
 from wearline.stages.fleet import Fleet, Whole
 from wearline.stages.plans import prospects
-from wearline.tables import Table
 
 CHARTED_ROWS = 1_000_000
 Tables = Mapping[str, pd.DataFrame]
@@ -47,7 +46,13 @@ class Divided:
         """None for a fleet that is worked on whole."""
         if not inputs.kind.is_divisible(inputs.config):
             return None
-        return cls(inputs, division) if row_count(inputs.files["readings"]) > division.bucket_rows else None
+        if len(division.buckets(rows := row_count(file := inputs.files["readings"]), rows)) == 1:
+            return None
+        units = 0  # many short records take as much room as a few long ones
+        if rows <= division.bucket_rows:
+            table = tables_of(inputs.kind)["readings"]
+            units = read_table(file, table, set(table.names) - {"unit"})["unit"].nunique()
+        return cls(inputs, division) if len(division.buckets(rows, units)) > 1 else None
 
     def _survey(self, columns: Columns | None) -> tuple[Sequence[dict[str, Print]], Sequence[pd.DataFrame]]:
         tasks = [(self.inputs, bucket, columns) for bucket in self.division.buckets(self.rows)]
@@ -80,12 +85,7 @@ class Divided:
         assert self.sample
         inputs, scratch, declared = self.inputs, self.division.scratch, tables_of(self.inputs.kind)
         output = Output(scratch, inputs.name, inputs.dated, self.identity.version)
-
-        def stored(table: Table, rows: pd.DataFrame) -> Place:
-            write_table(file := scratch_file(scratch), rows, table, output.constants(table), inputs.dated)
-            return file
-
-        sampled = {name: stored(declared[name], rows) for name, rows in self.sampled.items()}
+        sampled = {name: output.file(declared[name], rows) for name, rows in self.sampled.items()}
         job = _Job(inputs, self.identity.as_of, self.sample, sampled, output)
         tasks = [(job, bucket) for bucket in self.buckets]
         pieces, ahead = zip(*self.division.map(_forecast, tasks, "Forecasting buckets"), strict=True)
@@ -107,7 +107,9 @@ class Divided:
         whole = Whole(load, Prospects.joined(ahead), with_units)
         del ahead
         fleet = self._fleet(self.sampled, whole)
-        files |= {table.name: stored(table, fleet[table.name]) for table in joint_tables(inputs.kind, inputs.config)}
+        files |= {
+            table.name: output.file(table, fleet[table.name]) for table in joint_tables(inputs.kind, inputs.config)
+        }
         return files, fleet
 
 

@@ -14,11 +14,11 @@ import pandas as pd
 from dagster_wearline.resources.compute import Compute
 from dagster_wearline.resources.ingest.checking import RawFleet, checked_tables
 from dagster_wearline.resources.ingest.checks import fleet_clock
-from dagster_wearline.resources.ingest.division import Division
+from dagster_wearline.resources.ingest.division import Division, Output
 from dagster_wearline.resources.ingest.ledger import counting, from_ranges, load_ledger
 from dagster_wearline.resources.ingest.merging import merge_entries
 from dagster_wearline.resources.storage.lake import Lake
-from dagster_wearline.resources.storage.parquet import check_intact, read_table
+from dagster_wearline.resources.storage.parquet import check_intact, read_table, row_count
 from dagster_wearline.resources.versions.divided import Divided
 from dagster_wearline.resources.versions.identity import identify
 from dagster_wearline.resources.versions.inputs import CheckedInputs
@@ -33,11 +33,13 @@ from wearline.inputs.checks.merging import merge_inputs
 from wearline.numerics.arrays import holds_lists, row_hashes, sort_rows
 from wearline.registry.kinds import kind_named
 from wearline.registry.settings import parse_fleet
+from wearline.registry.tables import tables_of
 from wearline.stages.fleet import Fleet
 from wearline.stages.in_memory import fleet_from_rows
 from wearline.stages.shared import stages_of
 from wearline.tables import Table
 from wearline.tables.arrow import as_stored
+from wearline.tables.forecasts import RUL_FORECASTS
 
 # The network works in single precision, whose rounding varies with the processor and the units that share a batch.
 TOLERANCE, TIME_TOLERANCE, DATE_TOLERANCE = 1e-4, 1e-7, pd.Timedelta(hours=1)
@@ -75,11 +77,12 @@ def _divided(
     raw = RawFleet(lake, fleet, config, ledger, any(entry.is_dated for entry in ledger if entry.counts), np.inf)
     with TemporaryDirectory(prefix="wearline-") as folder:
         division, divided = Division(Compute(None).map_buckets, Path(folder), lake.config().settings.bucket_rows), None
-        if len(raw.buckets(division)) > 1:
-            tables = checked_tables(raw, division)[1]
-            files = {
-                name: tables[name] for name in (*(s.name for s in kind_named(config.kind).inputs), "rejected_rows")
-            }
+        kind, current = kind_named(config.kind), Versions(lake, fleet).current
+        units = row_count(lake.table_file(RUL_FORECASTS.name, fleet, current)) if current else 0
+        if kind.is_divisible(config) and len(division.buckets(raw.stored("readings")[0], units)) > 1:
+            tables, output = checked_tables(raw, division)[1], Output(division.scratch, fleet, raw.dated)
+            names = (*(source.name for source in kind.inputs), "rejected_rows")
+            files = {name: output.file(tables_of(kind)[name], tables.pop(name)) for name in names}
             divided = Divided.of(CheckedInputs(fleet, config, raw.dated, cut, files), division)
         yield divided if divided and divided.sample else None
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -40,25 +41,24 @@ class Request:
 class Refit:
     def __init__(self, lake: Lake, name: str, request: Request) -> None:
         self.lake, self.name, self.request = lake, name, request
-        self.lock = lake.fleet_lock(name)
-        self.lock.acquire()
-        remove_folder(lake.scratch(name))
-        self.lake_config = whole = lake.config()
-        self.config = whole.fleets[whole.select([name])[0]]
-        self.kind = kind_named(self.config.kind)
-        self.tables = tables_of(self.kind)
-        self.made = {table.name: table for stage in stages_of(self.kind) for table in stage.makes}
-        self.compute = Compute(request.scheduler or whole.settings.scheduler)
-        self.division = Division(self.compute.map_buckets, lake.scratch(name), whole.settings.bucket_rows)
-        self.versions = Versions(lake, name)
-        self.dated = bool(read_note(self._passed_note).get("dated"))
+        with ExitStack() as held:
+            held.enter_context(lake.fleet_lock(name))
+            remove_folder(lake.scratch(name))
+            self.lake_config = whole = lake.config()
+            self.config = whole.fleets[whole.select([name])[0]]
+            self.kind = kind_named(self.config.kind)
+            self.tables = tables_of(self.kind)
+            self.made = {table.name: table for stage in stages_of(self.kind) for table in stage.makes}
+            self.compute = Compute(request.scheduler or whole.settings.scheduler)
+            self.division = Division(self.compute.map_buckets, lake.scratch(name), whole.settings.bucket_rows)
+            self.versions = Versions(lake, name)
+            self.dated = bool(read_note(self._passed_note).get("dated"))
+            held.callback(remove_folder, self.division.scratch)
+            held.callback(self.compute.close)
+            self._held = held.pop_all()
 
     def close(self) -> None:
-        self.compute.close()
-        try:
-            remove_folder(self.division.scratch)
-        finally:
-            self.lock.release()
+        self._held.close()
 
     @property
     def _passed_note(self) -> Place:

@@ -7,6 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 from dagster_wearline.resources import compute
+from dagster_wearline.resources.ingest import compaction, steps
+from dagster_wearline.resources.ingest.ledger import load_ledger
 from dagster_wearline.resources.storage import parquet
 from dagster_wearline.resources.storage.lake import Lake
 from dagster_wearline.resources.versions.log import Versions
@@ -15,8 +17,9 @@ import wearline
 from benchmarks.fleets import LARGE_LIMIT, large_fleet, untidy_fleet
 from tests.conftest import Workbench
 from wearline.inputs.buckets import bucket_hashes, buckets_for, name_hashes
-from wearline.inputs.readers import reader
+from wearline.inputs.readers import formats, reader
 from wearline.measures.clock import to_days
+from wearline.numerics.parallel import map_here
 from wearline.paths import sample
 from wearline.registry.kinds import kind_named
 from wearline.registry.tables import tables_of
@@ -144,12 +147,6 @@ def test_the_spellings_of_a_name_share_a_bucket_in_every_release():
 @pytest.mark.both_stores
 @pytest.mark.parametrize("start", [0, 1.7e9])
 def test_a_long_file_is_stored_in_pieces_and_its_repeats_once(lake, tmp_path, cli, small_limits, monkeypatch, start):
-    from dagster_wearline.resources.ingest import compaction, steps
-    from dagster_wearline.resources.ingest.ledger import load_ledger
-
-    from wearline.inputs.readers import formats
-    from wearline.numerics.parallel import map_here
-
     index = pd.MultiIndex.from_product([start + 3600 * np.arange(30), map("u{}".format, range(100)), ["de", "nde"]])
     rows = index.to_frame(index=False, name=["timestamp", "unit", "sensor_name"]).assign(value=np.arange(6000) / 7)
 
@@ -172,3 +169,12 @@ def test_a_long_file_is_stored_in_pieces_and_its_repeats_once(lake, tmp_path, cl
     pd.testing.assert_frame_equal(pieced.tables["readings"], whole.tables["readings"], check_like=True)
     assert (other.rows_read, other.warning, other.is_dated) == (6000, entry.warning, start > 0)
     assert not list(Lake.open(lake.root).scratch("f").glob("*"))
+
+
+def test_add_looks_at_the_start_of_a_long_file_and_lands_it_whole(lake, tmp_path, monkeypatch, wear):
+    monkeypatch.setattr(formats, "BATCH_ROWS", 50)
+    monkeypatch.setattr(reader, "PIECE_ROWS", 100)
+    wear().to_parquet(file := tmp_path / "long.parquet")
+    told = lake.command("add", "f", file, "--limit", 10).stderr
+    assert "only the start" in told and "rows read: 100\n" in told
+    assert (lake.root / "landing/f/readings/long.parquet").read_bytes() == file.read_bytes()

@@ -11,6 +11,7 @@ from wearline.inputs import UNITS_INPUT, FileContext, Input
 from wearline.inputs.checks.known import Known
 from wearline.inputs.checks.merging import merge_rows
 from wearline.inputs.checks.work_orders import words_as_understood
+from wearline.inputs.readers.reader import first_piece_only
 from wearline.inputs.supplied import bare_rows, joined_files, read_one
 from wearline.measures.clock import describe_time
 from wearline.measures.wording import listed
@@ -40,7 +41,9 @@ def describe_file(
     path: Path, source: Input, config: FleetConfig, name: str | None = None, readings: tuple[pd.DataFrame, ...] = ()
 ) -> Description:
     """`name` is its path below the input's folder. Work orders are judged against `readings`, if there are any."""
-    result = read_one(path, name or path.name, source, FileContext(config, bare_rows(UNITS_INPUT)), str(path))
+    result = read_one(
+        path, name or path.name, source, FileContext(config, bare_rows(UNITS_INPUT)), str(path), first_piece_only
+    )
     facts = {**result.notes, "rows read": str(len(result.rows))}
     warnings, settings = [facts.pop("warning")] if "warning" in facts else [], dict(result.settings)
     rows = joined_files([(result, name or path.name, 0)])

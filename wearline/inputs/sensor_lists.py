@@ -11,6 +11,7 @@ from wearline.errors import InputError
 from wearline.inputs.declaration import Input
 from wearline.inputs.readers import read_file
 from wearline.inputs.readers.headers import IDENTIFIER, plain_name, without_unit
+from wearline.inputs.readers.reader import first_piece_only
 from wearline.tables.screening import QUALITY_COLUMNS
 
 CONDITION_WORDS = re.compile(
@@ -36,7 +37,7 @@ def proposed_signals(path: Path, source: Input, config: FleetConfig) -> dict[str
 
 def _in_rows(path: Path, source: Input, config: FleetConfig) -> list[str]:
     try:
-        rows = read_file(path, source, config.model_copy(update={"sensors": ("value",)})).rows
+        rows = read_file(path, source, config.model_copy(update={"sensors": ("value",)}), spill=first_piece_only).rows
     except InputError:
         return []
     if "sensor" not in rows or not rows.groupby("unit")["sensor"].nunique().median() > 1:
@@ -49,7 +50,7 @@ def _in_columns(path: Path, source: Input, config: FleetConfig) -> list[str]:
     columns = tuple(column for column in source.table.columns if column.name in ("unit", "point", "time", "value"))
     keeping_all = Input(replace(source.table, columns=columns, key=("unit", "point", "time"), open=True))
     try:
-        result = read_file(path, keeping_all, config)
+        result = read_file(path, keeping_all, config, spill=first_piece_only)
     except InputError:
         return []
     if "value" in result.rows:

@@ -35,7 +35,7 @@ from wearline.numerics.arrays import Bools, Floats, constant_text, holds_lists
 from wearline.tables.arrow import empty_frame
 from wearline.tables.screening import CONTEXT
 
-PIECE_ROWS = 3_000_000
+PIECE_ROWS, PART_READ = 3_000_000, "part read"
 Spill = Callable[[pd.DataFrame, bool], None]  # (rows, whether their times are dates)
 IGNORED = re.compile(
     r"^(\.|~|__MACOSX$|_SUCCESS$|thumbs\.db$|desktop\.ini$|readme(\.(md|txt))?$)|(\.(tmp|temp|part|partial|filepart|crdownload|swp|lock|bak|crc)|~)$",
@@ -49,6 +49,10 @@ class ReadResult:
     dated: bool | None  # None if no time was seen
     notes: dict[str, str]  # how the file was understood
     settings: dict[str, object] = field(default_factory=dict)  # by dotted key: what was detected, as it would be set
+
+
+def first_piece_only(rows: pd.DataFrame, dated: bool) -> None:
+    """A `Spill` that is never called: with it, the result has the first piece of a long file, and says so."""
 
 
 def is_ignored(name: str) -> bool:
@@ -145,6 +149,9 @@ def _read(
 
     for index, batch in enumerate(layout.grid.batches(layout.header, layout.wanted)):
         if spill and len(batch.lines) and sum(map(len, parts)) >= PIECE_ROWS:
+            if spill is first_piece_only:
+                found.notes[PART_READ] = "only the start of this long file was looked at"
+                break
             as_written = dict(conventions.dated)  # numbers that turn out to be dates go on being read as numbers
             spill(settled(join_frames(parts)), any(conventions.dated.values()))
             parts, conventions.dated, found.pieces = [], as_written, found.pieces + 1
