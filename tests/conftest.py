@@ -31,6 +31,10 @@ def own_environment(monkeypatch):
     monkeypatch.delenv("DAGSTER_HOME", raising=False)
     monkeypatch.delenv("WEARLINE_LAKE", raising=False)
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    # With no keys and no role to ask for, an s3:// address is refused before any request, unless `s3` leads to MinIO.
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
 
 
 @pytest.fixture
@@ -131,7 +135,6 @@ def minio():
 @pytest.fixture
 def s3(minio, monkeypatch, tmp_path):
     """An empty prefix on MinIO, to which the environment leads."""
-    monkeypatch.delenv("AWS_ENDPOINT_URL_S3", raising=False)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     for name, value in minio.environment.items():
         monkeypatch.setenv(name, value)

@@ -211,13 +211,19 @@ def test_a_run_prunes_versions_and_history_and_a_backfill_is_not_undone_at_once(
     assert {path.stem for path in panels.root.glob(".dagster/history/runs/*.db")} == {"index", run.run_id}
 
 
-@pytest.mark.parametrize("address", ["s3://bucket/x", "abfss://c@host/x", "file:///x"])
+@pytest.mark.parametrize("address", ["gs://bucket/x", "abfss://c@host/x", "file:///x"])
 def test_an_address_is_not_taken_for_a_folder(cli, tmp_path, monkeypatch, address):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("WEARLINE_LAKE", address)
     for result in (cli("init", address), cli("demo"), cli("run", "--lake", address)):
         assert (result.returncode, f"{address.split(':')[0]}:// addresses are not" in result.stderr) == (2, True)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("address", "told"), [("s3://plant/x", "needs keys"), ("s3://a:b@plant/x", "takes only")])
+def test_s3_needs_keys_and_takes_them_from_the_environment_alone(cli, address, told):
+    result = cli("init", address)
+    assert result.returncode == 2 and told in result.stderr and "a:b" not in result.stderr
 
 
 def test_the_history_of_a_lake_on_a_share_is_kept_on_a_local_disk(lake, tmp_path, monkeypatch):
