@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 import sysconfig
@@ -16,7 +17,7 @@ LOADS_DEFINITIONS = "from pipelines.definitions import defs; print(type(defs).__
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_runs_the_demo_outside_the_checkout(tmp_path, source):
+def test_an_installed_copy_runs_the_readme_outside_the_checkout(tmp_path, source):
     """The wheel gets its declared dependencies and no more. The git copy borrows those here, to save a download."""
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     venv.create(tmp_path / "env", with_pip=True)
@@ -34,6 +35,11 @@ def test_an_installed_copy_runs_the_demo_outside_the_checkout(tmp_path, source):
         run(python, "-m", "pip", "install", "--no-deps", f"git+{ROOT.as_uri()}")
         (next(tmp_path.glob("env/lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     assert str(tmp_path) in run(python, "-c", "import wearline; print(wearline.__file__)")
+    environment["PATH"] = f"{python.parent}{os.pathsep}{environment['PATH']}"
+    shell, notebook = re.findall(r"(?ms)^```(?:sh|python)\n(.*?)^```", (ROOT / "README.md").read_text())
+    assert "a,ok," in run("bash", "-euc", shell)
+    run(python, "-c", notebook)
+    assert Path(run(wearline, "report", "--lake", "plant").strip()).exists()
     run(wearline, "init", "lake")
     environment["WEARLINE_LAKE"] = "lake"
     assert run(python, "-c", LOADS_DEFINITIONS).strip() == "Definitions"
