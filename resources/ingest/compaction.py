@@ -26,6 +26,7 @@ from wearline.numerics.arrays import Bools, Ints, row_hashes, run_starts
 PART_ROWS = 500_000
 MOST_SMALL_PARTS = 3
 COMPARED_ROWS = 10_000_000  # of new readings at a time, which bounds the memory
+SIEVE_SIZE = 2**22
 PLACE = ("source_file", "source_line", "source_id", EARLIER_IDS, FIRST_LINE)
 
 
@@ -159,7 +160,12 @@ def _sharing(
 
 
 def _is_in(values: Ints, ordered: Ints) -> Bools:
-    order, found = np.argsort(values), np.zeros(len(values), bool)  # a search in order stays in the cache
+    order, found = np.arange(len(values)), np.zeros(len(values), bool)
+    if len(ordered) < SIEVE_SIZE // 4:  # most values are then ruled out by their last bits
+        sieve = np.zeros(SIEVE_SIZE, bool)
+        sieve[ordered & (SIEVE_SIZE - 1)] = True
+        order = np.flatnonzero(sieve[values & (SIEVE_SIZE - 1)])
+    order = order[np.argsort(values[order])]  # a search in order stays in the cache
     found[order] = ordered.take(np.searchsorted(ordered, values[order]), mode="clip") == values[order]
     return found
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from wearline.engine.backtest.scores import BLEND, coverage_fault
 from wearline.measures.wording import counted, listed, number, percent
+from wearline.paths.sample import Sample
 from wearline.planning.changes import moved_units
 
 FEW_UNITS = 8
@@ -90,6 +91,12 @@ def selection_sentences(models: pd.DataFrame, weights: pd.DataFrame, backtests: 
             f"and {percent(blend['late_share'])} came before its lower bound."
         )
     return found
+
+
+def sample_sentences(sample: Sample | None) -> list[str]:
+    if sample is None:
+        return []
+    return [f"All this, and the life of the population, was learnt from a sample of {len(sample.weights):,} units."]
 
 
 def change_sentences(old: pd.DataFrame, new: pd.DataFrame) -> list[str]:

@@ -42,7 +42,7 @@ def fleet_page(fleet: Fleet, version: str, warn: Callable[[str], None]) -> str:
         policies=policies,
         spares=worth.spares_sentence(fleet),
         spares_figures=figures(spares_plots),
-        selection=findings.selection_sentences(models, weights, backtests),
+        selection=findings.selection_sentences(models, weights, backtests) + findings.sample_sentences(fleet.sample),
         models=models.to_dict("records"),
         backtest_figures=figures(backtest_plots),
         fleet_figures=figures(lambda _: filter(None, [paths_plot(charted)]), life_plots, fleet.kind.plots),
@@ -52,9 +52,10 @@ def fleet_page(fleet: Fleet, version: str, warn: Callable[[str], None]) -> str:
 
 
 def _to_chart(forecasts: pd.DataFrame, listed: pd.DataFrame) -> list[str]:
-    """A unit that has reached its limit needs its chart least."""
+    """In turn, one unit that has reached its limit and several that still run."""
     nearest = by_urgency(forecasts[forecasts["status"] != "limit_reached"])["unit"][:MOST_INTERVALS]
-    rest = listed["unit"].iloc[(listed["status"] == "limit_reached").argsort(kind="stable")]
+    is_reached = listed["status"] == "limit_reached"
+    rest = listed["unit"].iloc[(listed.groupby(is_reached).cumcount() * (1 + 4 * is_reached)).argsort(kind="stable")]
     return list(dict.fromkeys([*nearest, *rest]))
 
 

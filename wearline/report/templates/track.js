@@ -30,7 +30,7 @@ function fanOf(row, curve, until) {
 function drawTrack(row, track, label) {
   element("zoom").replaceChildren();
   element("track-caption").textContent = track === false
-    ? "In a fleet this large, only the most urgent units are charted. The table indicators has every unit's readings."
+    ? "In a fleet this large, only the first units of the plan are charted. The table indicators has every unit's readings."
     : "There are no readings.";
   if (!track) return;
   const readings = unpacked(track.readings), curve = unpacked(track.curve), screened = track.screened ?? [];

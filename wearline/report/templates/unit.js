@@ -103,7 +103,7 @@ function showUnit(row) {
   drawFacts(row);
   drawWaiting(row);
   drawTrack(row, details.tracks[row.index], details.labels[row.measure]);
-  if (row.calibration) element("track-caption").append(` Leading model: ${spaced(row.model)}. Evidence: ${spaced(row.calibration)}.`);
+  if (row.model) element("track-caption").append(` Leading model: ${spaced(row.model)}. Evidence: ${spaced(row.calibration)}.`);
   drawMoves(row);
   drawFurther(row);
 }
