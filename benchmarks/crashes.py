@@ -62,9 +62,9 @@ def _reader(lake: Lake) -> Iterator[Callable[[str], Any]]:
     """It holds the catalog open throughout, where there is one."""
     if lake.catalog:
         with duckdb.connect(lake.catalog, read_only=True) as catalog:
-            yield lambda query: catalog.sql(query).fetchone()
+            yield lambda query: catalog.sql(query).fetchall()[0]
     else:
-        yield lambda query: connect(lake, query).execute(query).fetchone()
+        yield lambda query: connect(lake, query).execute(query).fetchall()[0]
 
 
 def kill_runs(root: Place, kills: int, whole_runs: bool = False) -> Counter[str]:
