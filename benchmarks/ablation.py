@@ -26,14 +26,16 @@ VARIANTS = {
     "the network alone": EngineSettings(generic_law_odds=1e-9, most_history_share=0),
     "laws for the network": EngineSettings(generic_law_odds=1e9),
     "no laws before failures": EngineSettings(generic_law_odds=1e-9),
+    "no discount for vague laws": EngineSettings(vagueness_power=0),
     "no trials on lower levels": EngineSettings(trial_cuts=()),
     "no history": EngineSettings(most_history_share=0),
     "no near failures": EngineSettings(near_failure_worth=0),
     "no discount for censoring": EngineSettings(censoring_discount=0),
-    "no skew": EngineSettings(skew=0),
+    "no skew": EngineSettings(skew=0, long_side=1),
+    "no correction of bias": EngineSettings(pretrained_bias=0),
     "no check of likeness": EngineSettings(strange_distance=np.inf),
     "no stacking": EngineSettings(stacking_prior_units=1e6),
-    "no widening": EngineSettings(pretrained_stretch=1, disagreement_share=0, most_unfamiliar_stretch=1),
+    "no widening": EngineSettings(disagreement_share=0, most_unfamiliar_stretch=1),
 }
 
 

@@ -103,7 +103,7 @@ def test_weights_that_were_once_split_are_no_warning_after_a_curve_is_selected(f
 
 def test_the_work_plan_is_the_cleaning_plan_and_prices_the_heat_lost_by_waiting(fouling, ready):
     rows = pd.concat([ready(2e-6 * T[:40], unit=name) for name in ("cheap", "dear")])
-    units = pd.DataFrame({"unit": ["cheap", "dear"], "cleaning_cost": [6000, 1e6], "clean_duty_kw": 1000})
+    units = pd.DataFrame({"unit": ["cheap", "dear"], "cleaning_cost": [5000, 1e6], "clean_duty_kw": 1000})
     fleet = fouling(rows, units=units, clean_u=1400, time_unit="days", limit=3e-4, **PRICES)
     cleaning, work = fleet["cleaning_plans"], fleet["work_plan"]
     assert work["basis"].tolist() == ["cost", "risk"]

@@ -40,9 +40,21 @@ class Estimate:
         return Estimate(np.where((mine | theirs)[:, None], mean[:, [P50]] + offsets, np.nan), parts)
 
 
+def interpolation(known: Floats, wanted: Floats) -> Floats:
+    """The matrix from quantiles at the `known` normal scores to those `wanted`: linear, also beyond the ends."""
+    above = np.clip(np.searchsorted(known, wanted), 1, len(known) - 1)
+    share = (wanted - known[above - 1]) / (known[above] - known[above - 1])
+    return np.asarray(np.eye(len(known))[:, above - 1] * (1 - share) + np.eye(len(known))[:, above] * share)
+
+
 def stretched(quantiles: Floats, factor: Floats | float) -> Floats:
     median = quantiles[:, [P50]]
     return np.asarray(median + np.reshape(factor, (-1, 1)) * (quantiles - median))
+
+
+def width_of(quantiles: Floats) -> Floats:
+    """Of the 90 % interval."""
+    return quantiles[:, P95] - quantiles[:, P05]
 
 
 def quantiles_from(ratios: Floats) -> Floats:
@@ -52,5 +64,5 @@ def quantiles_from(ratios: Floats) -> Floats:
 def ratios_from(quantiles: Floats) -> Floats:
     """Remaining life over age. The unit is still running, so what falls below zero is pressed smoothly up to it."""
     ratios = np.exp(np.minimum(quantiles, 50)) - CUSHION
-    softness = CUSHION / 8 * np.minimum(quantiles[:, [P95]] - quantiles[:, [P05]], 2)
+    softness = CUSHION / 8 * np.minimum(width_of(quantiles), 2)[:, None]
     return np.asarray((ratios + np.hypot(ratios, softness)) / 2)

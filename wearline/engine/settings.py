@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 class EngineSettings:
     # Before any evidence: the odds of the laws against the pretrained forecaster. A law is specific if it is a kind's
     # or a plug-in's own, or if the list of laws was narrowed, since someone then knew how this fleet wears.
-    generic_law_odds: float = 0.04
+    generic_law_odds: float = 0.02
     specific_law_odds: float = 1.0
+    vagueness_power: float = 2.0  # generic odds fall by this power of their interval's width over the network's
 
     # Trials on lower levels: the fleet is cut back to these shares of its ages. For the root of the number of units
     # tried, an advantage in log error moves the log odds by so much: among the laws, and between them and the network.
@@ -28,8 +29,8 @@ class EngineSettings:
     # The fleet's history has half of its greatest share after this many failures beyond the first.
     history_half_worth: float = 4.0
     most_history_share: float = 1.0
-    # It loses a path's chance of outliving all that ended: wholly once the inverse of this share of paths outlast them.
-    censoring_discount: float = 3.0
+    # It loses this much of a path's chance of outliving all that ended, times the share of paths that outlast them.
+    censoring_discount: float = 1.0
     laws_fade_by: float = 6.0  # failures; from then on the laws are weighted within the history alone
     strange_distance: float = 3.0  # beyond this distance from the ended paths, a path's share of history falls
 
@@ -39,12 +40,13 @@ class EngineSettings:
     laws_stacked: int = 2  # those with the least held-out error, besides the specific ones
     learner_odds: float | None = None  # of the learners against the rest, before any evidence; else one for each
     skew: float = 0.5  # the power of the held-out errors' lopsidedness that the interval takes on
+    long_side: float = 0.88  # a factor on the interval above the median, which the logarithm exaggerates
     pretrained_width_units: float = 0.0  # the network's width counts as so many units in the stack's own
 
-    # Widths: the network's intervals are stretched towards short lives, since plants have more ways to fail than any
-    # simulator.
+    # Plants have more ways to fail than any simulator, so the network runs long: by so many of its own deviations.
+    pretrained_bias: float = 0.06
+
     # Pooled forecasts gain this share of the variance between them. An unfamiliar path's stretch has a cap.
-    pretrained_stretch: float = 1.08
     disagreement_share: float = 0.5
     most_unfamiliar_stretch: float = 2.0
 

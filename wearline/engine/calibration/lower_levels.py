@@ -62,7 +62,7 @@ def try_on_lower_levels(population: Population, pool: Pool, cuts: tuple[float, .
 def estimate_by_laws(
     pool: Pool, predictions: Predictions, trials: Trials, settings: EngineSettings
 ) -> tuple[Estimate, Floats]:
-    """The laws' blended forecast, and the share that it deserves beside the pretrained forecaster's."""
+    """The laws' blended forecast, and the odds that it deserves against the pretrained forecaster's."""
     odds = np.where(pool.is_specific, settings.specific_law_odds, settings.generic_law_odds)
     support = odds / np.where(pool.is_specific, pool.is_specific.sum(), (~pool.is_specific).sum()) + 1e-12
     errors = np.array([_typical(column) for column in trials.law_errors.T])
@@ -94,7 +94,7 @@ def estimate_by_laws(
         for law, name in enumerate(pool.names)
     }
     quantiles = quantiles_from(_ratios(mean, np.sqrt(variance), STUDENT_SCORES))
-    return Estimate(quantiles, parts), np.nan_to_num(odds / (1 + odds))
+    return Estimate(quantiles, parts), np.nan_to_num(odds)
 
 
 def _log_reach(log_ratio: Floats) -> Floats:

@@ -11,7 +11,7 @@ from wearline.engine.learners.regressions import Examples, between_knots, near_k
 from wearline.engine.settings import EngineSettings
 from wearline.numerics.arrays import Floats
 
-WEIGHT_WIDTH, SPREAD_WIDTH = 0.5, 0.15  # in ranks of progress
+WEIGHT_WIDTH, SPREAD_WIDTH = 0.2, 0.15  # in ranks of progress
 MOST_UNITS = 30  # more do not sharpen the weights
 VARIANCE_SHARE, USUAL_VARIANCES = 0.1, 9.0
 MOST_FREEDOM = 6  # of Student's t
@@ -35,7 +35,7 @@ def stacked_estimate(validation: CrossValidation, settings: EngineSettings) -> E
     widths, new_widths = validation.pretrained_widths
     spread = _spread(known - examples.target, examples, (variance, widths), stage, (new_variance, new_widths))
     extra = sum(weights[:, column] * member.extra_variance for column, member in enumerate(members))
-    spread = np.sqrt(((1 + 1 / units) * spread) ** 2 + extra + 1e-8)
+    spread = np.sqrt((1 + 1 / units) * spread**2 + extra + 1e-8)
 
     scores, own_spreads = stdtrit(min(units + 1, MOST_FREEDOM), LEVELS), np.sqrt(between_knots(stage) @ squares)
     # A few units may well agree by chance, so the network's width has a say until there are more.
@@ -43,6 +43,7 @@ def stacked_estimate(validation: CrossValidation, settings: EngineSettings) -> E
     spread *= wider ** (settings.pretrained_width_units / (settings.pretrained_width_units + units))
     longer, shorter = (np.linalg.norm(np.maximum(sign * (examples.target - known), 0)) + 1e-9 for sign in (1, -1))
     skew = np.clip(longer / shorter, 0.5, 2) ** (np.sign(scores) * settings.skew * units / (units + SKEW_UNITS))
+    skew[scores > 0] *= settings.long_side
     true_ratio, names = as_ratio(examples.target), np.array([member.name for member in members])
     parts: dict[str, Part] = {}
     for column, member in enumerate(members):

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wearline.engine.calibration.outcomes import Outcomes
-from wearline.engine.distribution import P05, P50, P95
-from wearline.engine.estimate import ratios_from
+from wearline.engine.distribution import P50
+from wearline.engine.estimate import ratios_from, width_of
 from wearline.engine.learners.features import (
     AGE,
     COURSE,
@@ -110,7 +110,7 @@ def cross_validate(
         *(_learnt(each, population, outcomes, replays, examples, now, then, at_present) for each in learners),
     ]
     distance = distance_from(examples, [PROGRESS, GAP, AGE, SPAN, MIDDLE, WHOLE], cases)
-    widths = then[:, P95] - then[:, P05], at_present[:, P95] - at_present[:, P05]
+    widths = width_of(then), width_of(at_present)
     return CrossValidation(members, examples, cases, units, distance, widths)
 
 

@@ -1,5 +1,6 @@
 """Regressions on the fleet's history. Each predicts the examples, held out, and the new cases."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,45 +75,43 @@ def similar_units(examples: Examples, lengths: dict[int, float], cases: Cases) -
 
     `lengths` has, for each column to use, the distance over which that departure changes.
     """
-    from scipy.linalg import inv
-    from scipy.spatial.distance import cdist
+    from scipy.linalg import cholesky, lapack
 
     columns, scale = list(lengths), np.sqrt(3) / np.array(list(lengths.values()))
-    x, mean = examples.features[:, columns], examples.target.mean()
-    scaled = x * scale
+    x, new_x, mean = examples.features[:, columns], cases.features[:, columns], examples.target.mean()
+    folds = [np.flatnonzero(examples.fold == fold) for fold in range(examples.fold.max() + 1)]
 
-    def kernel(a: Floats) -> Floats:
-        inner = a @ x.T
-        distance = cdist(a * scale, scaled)
-        inner += (1 + distance) * np.exp(-distance) + 1
-        return np.asarray(inner)
+    def forecast(points: Floats, dual: Floats) -> Floats:
+        weights = dual.astype(np.float32)  # single precision suffices for sums
+        smooth = [block @ weights for block in _smooth_kernel(points * scale, x * scale, np.float32)]
+        return np.asarray(points @ (x.T @ dual) + dual.sum() + np.concatenate(smooth))
 
-    together = np.zeros((len(x), len(x)))
-    row, column = np.nonzero(examples.fold[:, None] == examples.fold)
-    together[row, column] = np.exp(-3 * np.abs(examples.stage[row] - examples.stage[column]))
-    precision = inv(kernel(x) + 0.02 * together + np.diag(0.01 / examples.weight), assume_a="pos")
-    dual = precision @ (examples.target - mean)
-    held_out = examples.target.copy()
-    new = (cases.features[:, columns] @ (x.T @ dual) + dual.sum()) + _smooth_sums(
-        cases.features[:, columns] * scale, scaled, dual
-    )
-    for fold in range(examples.fold.max() + 1):
-        inside, own = np.flatnonzero(examples.fold == fold), cases.fold == fold
-        residuals = np.linalg.solve(precision[np.ix_(inside, inside)], dual[inside])
+    covariance = np.concatenate(list(_smooth_kernel(x * scale, x * scale, np.float64)))
+    covariance += x @ x.T + 1
+    for inside in folds:
+        stage = examples.stage[inside]
+        own_effect = 0.02 * np.exp(-3 * np.abs(stage[:, None] - stage))
+        covariance[np.ix_(inside, inside)] += own_effect + np.diag(0.01 / examples.weight[inside])
+    # The precision is root @ root.T, of which only a few blocks are needed.
+    root = lapack.dtrtri(cholesky(covariance.T, overwrite_a=True), overwrite_c=True)[0]
+    dual = root @ ((examples.target - mean) @ root)
+    held_out, new = examples.target.copy(), forecast(new_x, dual)
+    for fold, inside in enumerate(folds):
+        rows, own = root[inside], cases.fold == fold
+        residuals = np.linalg.solve(rows @ rows.T, dual[inside])
         held_out[inside] -= residuals
-        new[own] -= kernel(cases.features[own][:, columns]) @ (precision[:, inside] @ residuals)
+        if own.any():
+            new[own] -= forecast(new_x[own], root @ (residuals @ rows))
     return held_out, mean + new
 
 
-def _smooth_sums(points: Floats, centres: Floats, weights: Floats) -> Floats:
-    """The kernel's smooth part between each point and the centres, weighted and summed. Single precision suffices."""
-    left = np.column_stack([points, (points**2).sum(axis=1), np.ones(len(points))]).astype(np.float32)
-    right = np.vstack([-2 * centres.T, np.ones(len(centres)), (centres**2).sum(axis=1)]).astype(np.float32)
-    sums, weights = np.empty(len(points)), weights.astype(np.float32)
+def _smooth_kernel(points: Floats, centres: Floats, precision: type[np.floating]) -> Iterator[Floats]:
+    """Matérn's kernel between each point and the centres, in blocks of rows that fit the processor's cache."""
+    left = np.column_stack([points, (points**2).sum(axis=1), np.ones(len(points))]).astype(precision)
+    right = np.vstack([-2 * centres.T, np.ones(len(centres)), (centres**2).sum(axis=1)]).astype(precision)
     for start in range(0, len(points), 32):
         distance = np.sqrt(np.abs(left[start : start + 32] @ right))
-        sums[start : start + 32] = ((1 + distance) * np.exp(-distance)) @ weights
-    return sums
+        yield (1 + distance) * np.exp(-distance)
 
 
 def distance_from(examples: Examples, columns: list[int], cases: Cases) -> Floats:

@@ -12,9 +12,13 @@ from wearline.engine.pretrained.tokens import KNOTS, Tokens, as_target
 from wearline.numerics.arrays import Bools, Floats
 
 LOOKS_BACK = (9, 14)  # knots at about 0.55 and 0.87 of the record, from which recent paces are compared
-COMPARISONS, SUMMARY_SIZE = 22, 10
-ANALOGUES = slice(1, 5)  # the comparisons that are forecasts in themselves
+COMPARISONS, SUMMARY_SIZE = 30, 15
+ANALOGUES = slice(1, 8)  # the comparisons that are forecasts in themselves
 RIDGE_PENALTY = 1.0
+# Before any evidence, how a path's time to its end goes with each of the differences that `_adjusted` is given.
+USUAL_EFFECTS = np.array([0.4, 0.4, 0.1, 0, 0, 0], np.float32)
+GRID_POINTS = 32  # even in the root of the share of a record, so that a level is looked up without a search
+_TO_GRID = np.array([np.interp(np.linspace(0, 1, GRID_POINTS) ** 2, KNOTS, each) for each in np.eye(len(KNOTS))], "f4")
 
 
 @dataclass(frozen=True)
@@ -59,33 +63,51 @@ def compare(queries: Tokens, context: Tokens, visible: Bools) -> Inputs:
     in_time, in_proportion = as_target(rest), as_target(rest / (passed + 0.01))
     later, long_pace, short_pace = log(passed), log(slower[0]), log(slower[1])
     covariate_gap, covariate_fit = _covariate_effects(queries, context, visible)
-    pairs: list[ArrayLike] = [
-        np.float32(1),
+    travelled = np.maximum(failed, np.clip((their_level - level) / np.maximum(1 - level, 0.01), 0, 1))
+    start_gap = np.arcsinh(20 * (across(context.curve[..., 1]) - down(queries.curve[..., 1]))) / 2
+    at_same_age = _level_at(context.curve, (1 - first_age) / np.maximum(age - first_age, 1e-9))
+    level_gap = np.arcsinh(20 * (at_same_age - level)) / 2
+    adjusted, misfit, regression = _adjusted(
         in_time,
-        in_proportion,
-        as_target(rest / np.maximum(slower[0], 0.01)),
-        as_target(end - 1),
-        ahead,
-        failed,
-        np.maximum(failed, np.clip((their_level - level) / np.maximum(1 - level, 0.01), 0, 1)),
-        end > 1,
-        later,
-        np.abs(later),
-        long_pace,
-        np.abs(long_pace),
-        short_pace,
-        np.abs(short_pace),
-        np.abs(long_pace - later),
-        log(age) / 2,
-        np.arcsinh(5 * (their_level - level)),
-        np.abs(log(end * down(queries.age / np.maximum(queries.end, 1e-300)))),
-        queries.machine[:, :, None] == context.machine[:, None, :],
-        covariate_gap,
-        np.abs(covariate_gap),
-    ]
+        [later, long_pace, short_pace, start_gap, level_gap * (age >= 1), 1 - travelled],
+        visible * ahead * (travelled + 0.05) ** 2 / (1 + later**2),
+    )
+    pairs: dict[str, ArrayLike] = {
+        "used": np.float32(1),
+        "in_time": in_time,
+        "in_proportion": in_proportion,
+        "at_own_pace": as_target(rest / np.maximum(slower[0], 0.01)),
+        "same_life": as_target(end - 1),
+        "adjusted": adjusted,
+        "seen_to_last": as_target(age - passed),
+        "same_record": as_target(age - 1),
+        "ahead": ahead,
+        "failed": failed,
+        "travelled": travelled,
+        "outlives": end > 1,
+        "later": later,
+        "later_size": np.abs(later),
+        "long_pace": long_pace,
+        "long_pace_size": np.abs(long_pace),
+        "short_pace": short_pace,
+        "short_pace_size": np.abs(short_pace),
+        "pace_change": np.abs(long_pace - later),
+        "age": log(age) / 2,
+        "lead": np.arcsinh(5 * (their_level - level)),
+        "life_gap": np.abs(log(end * down(queries.age / np.maximum(queries.end, 1e-300)))),
+        "same_machine": queries.machine[:, :, None] == context.machine[:, None, :],
+        "covariate_gap": covariate_gap,
+        "covariate_gap_size": np.abs(covariate_gap),
+        "start_gap": start_gap,
+        "start_gap_size": np.abs(start_gap),
+        "level_gap": level_gap,
+        "level_gap_size": np.abs(level_gap),
+        "misfit": misfit,
+    }
     comparisons = np.empty((*visible.shape[:2], COMPARISONS, visible.shape[2]), np.float32)
-    for index, values in enumerate(pairs):
-        np.multiply(values, visible, out=comparisons[:, :, index])
+    named, mask = dict(zip(pairs, np.moveaxis(comparisons, 2, 0), strict=True)), visible.astype(np.float32)
+    for name, values in pairs.items():
+        np.multiply(values, mask, out=named[name])
 
     def deviation(values: Floats, weights: Floats) -> Floats:
         total = weights.sum(axis=2) + 1e-6
@@ -93,17 +115,58 @@ def compare(queries: Tokens, context: Tokens, visible: Bools) -> Inputs:
         square = np.einsum("fqc,fqc,fqc->fq", values, values, weights) / total
         return np.asarray(np.log(np.maximum(square - mean**2, 0) + 1e-3) / 4 + 1)
 
-    used, leading = comparisons[:, :, 0], comparisons[:, :, 5]
+    used, leading = named["used"], named["ahead"]
     summary = [
-        *(np.log1p(comparisons[:, :, index].sum(axis=2)) - 1 for index in (0, 5, 6)),
+        *(np.log1p(named[name].sum(axis=2)) - 1 for name in ("used", "ahead", "failed")),
         2 * (their_level * used).max(axis=2).clip(0, 1.2) - 1,
-        deviation(comparisons[:, :, 16], used),
-        *(deviation(comparisons[:, :, index], leading) for index in (1, 2, 3, 4)),
+        deviation(named["age"], used),
+        *(deviation(named[name], leading) for name in ("in_time", "in_proportion", "at_own_pace", "same_life")),
         covariate_fit,
+        log((age * used).max(axis=2)).clip(-1, 4),
+        *regression,
     ]
     return Inputs(
         queries.features, context.features, queries.extrapolations, np.stack(summary, -1, dtype=np.float32), comparisons
     )
+
+
+def _adjusted(times: Floats, differences: list[Floats], weights: Floats) -> tuple[Floats, Floats, list[Floats]]:
+    """Each context path's log time to its end, had it not differed from the query, by a ridge regression.
+
+    Also how far each is from their mean, and the regression's summary: that mean, its misfit, its weight of evidence,
+    and how far the query lies from the paths behind it.
+    """
+    rows = np.stack([*differences, times], axis=2, dtype=np.float32)
+    evidence = weights.sum(axis=2)
+    shares = (weights / (evidence[..., None] + 1e-9))[:, :, None, :]
+    mean = rows @ shares.swapaxes(2, 3)
+    rows -= mean
+    products = (rows * shares) @ rows.swapaxes(2, 3)
+    count = 1 / np.maximum((shares**2).sum(axis=3), 1e-3)
+    gram, identity = products[..., :-1, :-1], np.eye(len(differences), dtype=np.float32)
+    pull = (1.5 * np.diagonal(gram, axis1=2, axis2=3) + 2e-3) / count + 1e-5
+    right = np.stack([products[..., :-1, -1] + pull * USUAL_EFFECTS, mean[..., :-1, 0]], axis=3)
+    effects, remoteness = np.moveaxis(np.linalg.solve(gram + pull[..., None] * identity, right), 3, 0)
+    residuals = rows[:, :, -1] - (effects[:, :, None, :] @ rows[:, :, :-1])[:, :, 0]
+    centre = (mean[..., -1, 0] - (effects * mean[..., :-1, 0]).sum(axis=2)).clip(-4, 5)
+    summary = [
+        centre / 2,
+        np.log((shares[:, :, 0] * residuals**2).sum(axis=2) + 1e-4) / 3 + 1.5,
+        np.log(evidence + 0.01) / 2,
+        np.log1p(np.abs((remoteness * mean[..., :-1, 0]).sum(axis=2))) / 2 - 1,
+    ]
+    return (centre[..., None] + residuals).clip(-4, 5), np.log(np.abs(residuals) + 0.02) / 2 + 1, summary
+
+
+def _level_at(curves: Floats, shares: Floats) -> Floats:
+    """(fleet, query, context): each context curve's level at a share of its record, or at its nearer end."""
+    fleets, paths, _ = curves.shape
+    grid = curves.astype(np.float32) @ _TO_GRID
+    place = np.sqrt(shares.clip(0, 0.99999)) * (GRID_POINTS - 1)
+    below = np.floor(place)
+    index = below.astype(np.intp) + GRID_POINTS * np.arange(fleets * paths).reshape(fleets, 1, paths)
+    low = grid.take(index)
+    return np.asarray(low + (place - below) * (grid.take(index + 1) - low))
 
 
 def _share_at(curves: Floats, levels: Floats) -> Floats:

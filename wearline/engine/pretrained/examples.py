@@ -10,7 +10,7 @@ from wearline.engine.pretrained.simulator.records import simulate_fleets
 from wearline.engine.pretrained.tokens import CUSHION, NEVER_IN_AGES, tokenise
 from wearline.numerics.arrays import Floats
 
-FLEET_SIZES = (1, 2, 3, 4, 6, 8, 8, 11, 11, 15, 15, 20, 20, 28, 40, 64)
+FLEET_SIZES = (1, 2, 3, 5, 7, 8, 10, 12, 15, 18, 22, 27, 33, 42, 54, 64)
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Batch:
 
 def draw_batches(rng: np.random.Generator, units: int, paths: int, count: int) -> Iterator[Batch]:
     """`count` batches of about `paths` paths, in fleets of `units` each."""
-    fleets = max(paths // units, 1)
+    fleets = max(paths // (units + 2), 1)  # a path of a small fleet costs more, since all of them are asked about
     simulated = simulate_fleets(rng, fleets * count, units)
     tokens = tokenise(simulated.records)
     rows = np.arange(fleets * count * units).reshape(-1, units)
@@ -43,8 +43,9 @@ def draw_batches(rng: np.random.Generator, units: int, paths: int, count: int) -
         )
 
 
-def endless_batches(rng: np.random.Generator, paths: int) -> Iterator[Batch]:
-    """Fresh fleets of all sizes, in random order."""
+def endless_batches(rng: np.random.Generator, paths: int, rounds: int = 1, uses: int = 1) -> Iterator[Batch]:
+    """Fleets of all sizes, in random order. A lot has `rounds` draws of each size, and is served `uses` times."""
     while True:
-        batches = [batch for units in FLEET_SIZES for batch in draw_batches(rng, units, paths, 2)]
-        yield from (batches[index] for index in rng.permutation(len(batches)))
+        lot = [batch for units in FLEET_SIZES * rounds for batch in draw_batches(rng, units, paths, 2)]
+        for _ in range(uses):
+            yield from (lot[index] for index in rng.permutation(len(lot)))

@@ -8,10 +8,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from wearline.engine.distribution import LEVELS
+from wearline.engine.estimate import NORMAL_SCORES, interpolation
 from wearline.engine.population import Population
 from wearline.engine.pretrained.comparisons import compare
 from wearline.engine.pretrained.network import QUANTILE_LEVELS, Network
-from wearline.engine.pretrained.tokens import NEVER_IN_AGES, Records, Tokens, tokenise
+from wearline.engine.pretrained.tokens import CUSHION, NEVER_IN_AGES, Records, Tokens, tokenise
 from wearline.numerics import ragged
 from wearline.numerics.arrays import Floats, Ints
 from wearline.paths.snapshots import Snapshots
@@ -19,7 +20,9 @@ from wearline.paths.snapshots import Snapshots
 NAME = "pretrained"
 WEIGHTS = Path(__file__).with_name("weights.npz")
 MOST_CONTEXT = 64  # paths; no simulated fleet is larger
+MOST_UNSEEN = 2.0  # times the span that the whole way takes; hardly any simulated record begins later
 QUERIES_A_BLOCK, ROWS_A_BLOCK = 192, 40_000  # these keep the working arrays in the processor's cache
+_TO_LEVELS = interpolation(ndtri(QUANTILE_LEVELS), NORMAL_SCORES)
 
 
 @dataclass(frozen=True)
@@ -64,14 +67,25 @@ class Pretrained:
             quantiles[rows] = network.quantiles(inputs, embedded[None], self.embedded[None])[0] @ _TO_LEVELS
             novelty[rows] = network.novelty(embedded)
         # Training does not tell one endless life from another, so nothing above this means anything.
-        ceiling = np.log(NEVER_IN_AGES * np.maximum(self.context.age.max(initial=0) / snaps.age, 1))
-        return PretrainedForecast(np.minimum(quantiles, ceiling[:, None]), novelty)
+        age = snaps.age - _excess_age(self.population, snaps)
+        ceiling = np.log(NEVER_IN_AGES * np.maximum(self.context.age.max(initial=0) / age, 1))
+        ratios = (np.exp(np.minimum(quantiles, ceiling[:, None])) - CUSHION) * (age / snaps.age)[:, None]
+        return PretrainedForecast(np.log(np.maximum(ratios + CUSHION, 1e-300)), novelty)
 
 
 @cache
 def shipped_network() -> Network:
     with np.load(WEIGHTS, allow_pickle=False) as stored:
         return Network({name: stored[name].astype(np.float32) for name in stored})
+
+
+def _excess_age(population: Population, snaps: Snapshots) -> Floats:
+    """The age that the network is not told of, as when an hour meter ran for years before this wear began."""
+    paths, sample = population.paths, population.aimed(population.sample)
+    first_age, sampled_from = (paths.age[paths.rows("first")[each.path]] for each in (snaps, sample))
+    travelled = (sample.y[:, -1] - sample.y[:, 0]) / population.span(sample)
+    spans = (sample.age - sampled_from) / np.fmax(travelled, 0.01)
+    return np.asarray(np.maximum(first_age - MOST_UNSEEN * (np.median(spans) if len(spans) else np.inf), 0))
 
 
 def _tokens(population: Population, snaps: Snapshots, with_outcomes: bool) -> Tokens:
@@ -81,17 +95,19 @@ def _tokens(population: Population, snaps: Snapshots, with_outcomes: bool) -> To
     was_replaced = population.was_replaced[path] & with_outcomes
     covariates = paths.covariates.to_numpy(float)[path]
 
+    excess = _excess_age(population, snaps)
+
     def records(batch: slice) -> Records:
         counts = snaps.count[batch]
         rows = ragged.rows_of(first[batch], first[batch] + counts)
         return Records(
-            age=paths.age[rows],
+            age=paths.age[rows] - np.repeat(excess[batch], counts),
             value=paths.value[rows],
             counts=counts,
             origin=np.full(len(counts), population.start),
             limit=snaps.limit[batch],
             limit_is_learnt=limit_is_learnt[batch],
-            life=life[batch],
+            life=(life - excess)[batch],
             was_replaced=was_replaced[batch],
             machine=population.machine[path[batch]],
             covariates=covariates[batch],
@@ -99,14 +115,3 @@ def _tokens(population: Population, snaps: Snapshots, with_outcomes: bool) -> To
 
     batches = list(ragged.batches(snaps.count, ROWS_A_BLOCK)) or [slice(0)]
     return Tokens.joined([tokenise(records(batch)) for batch in batches])
-
-
-def _interpolation() -> Floats:
-    """The matrix from the network's quantiles to those at LEVELS: linear in normal scores, also beyond its ends."""
-    known, wanted = ndtri(QUANTILE_LEVELS), ndtri(LEVELS)
-    above = np.clip(np.searchsorted(known, wanted), 1, len(known) - 1)
-    share = (wanted - known[above - 1]) / (known[above] - known[above - 1])
-    return np.asarray(np.eye(len(known))[:, above - 1] * (1 - share) + np.eye(len(known))[:, above] * share)
-
-
-_TO_LEVELS = _interpolation()

@@ -99,7 +99,7 @@ class Network:
         compared = attention @ comparisons.swapaxes(2, 3)
         embedded = (attention.swapaxes(1, 2) @ values).swapaxes(1, 2)
         # The first comparison sums the attention. The added 1 lets a head heed nobody, as it must for a lone unit.
-        gathered = self.backend.join([embedded, compared]) / (compared[..., :1] + 1)
+        gathered = self.backend.join([embedded, compared]) * (1 / (compared[..., :1] + 1))
         return gathered.reshape(fleets, queries, -1), gathered[..., HEAD_SIZE:]
 
     def _refine(self, block: str, state: Array) -> Array:

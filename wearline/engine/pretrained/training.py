@@ -7,6 +7,7 @@ import argparse
 import sys
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -17,7 +18,8 @@ from torch.nn import functional
 
 from wearline.engine.pretrained.comparisons import Inputs
 from wearline.engine.pretrained.examples import Batch, endless_batches
-from wearline.engine.pretrained.network import QUANTILE_LEVELS, Backend, Network, layer_shapes
+from wearline.engine.pretrained.network import HIDDEN, QUANTILE_LEVELS, Backend, Network, layer_shapes
+from wearline.engine.pretrained.tokens import NEVER_IN_AGES
 from wearline.numerics.arrays import Floats
 
 TORCH = Backend(
@@ -27,10 +29,24 @@ TORCH = Backend(
     lambda values: values * torch.rsqrt((values * values).mean(-1, keepdim=True) + 1e-5),
     lambda parts: torch.cat(parts, -1),
 )
+
+
+def _rough_linear(values: torch.Tensor, matrix: torch.Tensor, bias: torch.Tensor) -> torch.Tensor:
+    """In bfloat16, but for the last layer. A hidden layer stays so, since only another product reads it."""
+    if len(bias) == layer_shapes()["quantiles"][0]:
+        return functional.linear(values, matrix, bias)
+    result = functional.linear(values.bfloat16(), matrix.bfloat16(), bias.bfloat16())
+    return result if len(bias) == HIDDEN else result.float()
+
+
+# Products are four times as quick in bfloat16 on a processor that has it, and far slower on one that has not.
+HAS_BFLOAT16 = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
+QUICKEST = replace(TORCH, linear=_rough_linear) if HAS_BFLOAT16 else TORCH
 PATHS_A_STEP = 1280
+ROUNDS_A_LOT, USES = 8, 2  # simulating costs nearly as much as learning, so each batch serves twice
 MATRIX_RATE, OTHER_RATE, WEIGHT_DECAY, MOMENTUM = 0.008, 0.002, 0.015, 0.93
 WARM_UP_STEPS, REPORT_STEPS = 100, 500
-AVERAGED_STEPS = 250  # the weights that are saved are a moving average, which is steadier
+AVERAGED_STEPS = 1000  # the weights that are saved are a moving average, which is steadier
 Weights = dict[str, torch.Tensor]
 
 
@@ -49,9 +65,9 @@ def stored_weights(path: Path) -> Weights:
         return {name: torch.from_numpy(stored[name].astype(np.float32)) for name in initial_weights(0)}
 
 
-def predict(weights: Weights, batch: Batch) -> torch.Tensor:
+def predict(weights: Weights, batch: Batch, backend: Backend = TORCH) -> torch.Tensor:
     inputs = Inputs(*(torch.from_numpy(values) for values in vars(batch.inputs).values()))  # type: ignore[arg-type]
-    network = Network(weights, TORCH)
+    network = Network(weights, backend)
     context = network.encode(inputs.context)
     quantiles: torch.Tensor = network.quantiles(inputs, context[:, : batch.target.shape[1]], context)
     return quantiles
@@ -60,8 +76,8 @@ def predict(weights: Weights, batch: Batch) -> torch.Tensor:
 def pinball_loss(quantiles: torch.Tensor, batch: Batch) -> tuple[torch.Tensor, float]:
     """The loss to descend, and the mean logarithm of the plain pinball loss, which shows progress.
 
-    Narrow forecasts and outer quantiles weigh more, or they would hardly be learnt. No weight depends on the outcome,
-    so the true quantiles still score best.
+    Narrow forecasts and outer quantiles weigh more, or they would hardly be learnt. Within a fleet, so do the paths
+    with the most time in doubt. No weight depends on the outcome, so the true quantiles still score best.
     """
     target, ceiling, weight = (
         torch.from_numpy(each)[..., None] for each in (batch.target, batch.ceiling, batch.weight)
@@ -71,7 +87,11 @@ def pinball_loss(quantiles: torch.Tensor, batch: Batch) -> tuple[torch.Tensor, f
     miss = target - torch.where(target >= ceiling, torch.minimum(quantiles, ceiling), quantiles)
     losses = (torch.maximum(levels * miss, (levels - 1) * miss) * emphasis).mean(-1, keepdim=True)
     width = (quantiles[..., -3:-2] - quantiles[..., 2:3]).detach()
-    loss = (losses * weight * (width + 0.15) ** -0.7).sum() / weight.sum()
+    # Times are in the fleet's greatest age, of which the ceiling is a multiple.
+    times = (NEVER_IN_AGES * (quantiles.detach() - ceiling).exp()).clamp(max=3)
+    doubt = times[..., -4:-3] - times[..., 3:4] + 0.1 * times[..., 3:4] + 1e-6
+    doubt = doubt * weight.sum(1, keepdim=True) / ((doubt * weight).sum(1, keepdim=True) + 1e-9)
+    loss = (losses * weight * (width + 0.15) ** -0.7 * (0.3 + 0.7 * doubt.clamp(max=4))).sum() / weight.sum()
     return loss, float((losses.detach().log().clamp(min=-6) * weight).sum() / weight.sum())
 
 
@@ -79,6 +99,7 @@ def orthogonalised(matrix: torch.Tensor) -> torch.Tensor:
     """Muon's Newton-Schulz iteration (Jordan et al. 2024). PyTorch's own is in bfloat16, which many CPUs lack."""
     is_tall = matrix.shape[0] > matrix.shape[1]
     wide: torch.Tensor = (matrix.T if is_tall else matrix) / (matrix.norm() + 1e-12)
+    wide = wide.bfloat16() if HAS_BFLOAT16 else wide
     for _ in range(4):
         gram = wide @ wide.T
         wide = torch.addmm(wide, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), wide, beta=3.4445)
@@ -94,7 +115,7 @@ def train(weights: Weights, batches: Iterator[Batch], steps: int, rate: float = 
     adam = torch.optim.Adam([weights[name] for name in weights if name not in inner], betas=(0.9, 0.98), fused=True)
     for step, batch in enumerate(islice(batches, steps)):
         pace = rate * min((step + 1) / WARM_UP_STEPS, 1, (1 - step / steps) / 0.8 + 0.005)
-        loss, progress = pinball_loss(predict(weights, batch), batch)
+        loss, progress = pinball_loss(predict(weights, batch, QUICKEST), batch)
         for values in weights.values():
             values.grad = None
         torch.autograd.backward(loss)
@@ -130,7 +151,7 @@ def export(weights: Weights, path: Path, seed: int) -> None:
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description="Train the pretrained forecaster on simulated fleets, on one core.")
     parser.add_argument("output", type=Path, help="the .npz file to write; it is also saved as training goes on")
-    parser.add_argument("--steps", type=int, default=23_000)
+    parser.add_argument("--steps", type=int, default=60_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--start", type=Path, help="weights to go on from, as after a change to the simulator")
     parser.add_argument("--rate", type=float, default=1.0, help="a factor on the learning rates")
@@ -138,7 +159,8 @@ def main(arguments: list[str] | None = None) -> None:
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     weights = stored_weights(options.start) if options.start else initial_weights(options.seed)
-    batches = endless_batches(np.random.default_rng(options.seed), PATHS_A_STEP)
+    rounds = min(ROUNDS_A_LOT, 1 + options.steps // 100)
+    batches = endless_batches(np.random.default_rng(options.seed), PATHS_A_STEP, rounds, USES)
     recent, averaged = [], {name: values.clone() for name, values in weights.items()}
     for step, progress in enumerate(train(weights, batches, options.steps, options.rate), 1):
         recent.append(progress)

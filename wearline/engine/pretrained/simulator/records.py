@@ -27,17 +27,20 @@ def simulate_fleets(rng: np.random.Generator, fleets: int, size: int) -> Simulat
     draw = Draws(rng, fleets, size)
     units = draw_units(draw)
     # The site is brand new, or anywhere up to a few lives old. Its units were installed together, or over time.
-    site_age = np.choose(
-        draw.pick([5, 55, 40]), [draw.log_between(0.01, 0.15), draw.between(0.1, 1), draw.log_between(0.15, 2.5)]
-    )
+    stage = draw.pick([3, 57, 40])
+    site_age = np.choose(stage, [draw.log_between(0.01, 0.15), draw.between(0.1, 1), draw.log_between(0.15, 2.5)])
+    # Rounds are planned with the life in mind, and no forecast is asked for before a few have been made.
+    interval, first_rounds = 1 / np.sqrt(draw.log_between(4, 400) * draw.log_between(4, 400)), draw.between(2, 6)
+    interval = np.where(stage == 0, np.minimum(interval, site_age / first_rounds / 2), interval)
+    site_age = np.maximum(site_age, np.minimum(interval * first_rounds, 1))
     in_service_for = site_age * np.where(draw.chance(0.4), 1, draw.uniform(draw.between(0, 0.5), 1))
     wear = draw_wear(units, -in_service_for * draw.chance(0.6))
 
-    noise = np.where(draw.chance(0.05), draw.log_between(1e-5, 1e-3), draw.log_between(0.001, 0.14))
+    noise = np.where(draw.chance(0.05), draw.log_between(1e-5, 1e-3), draw.log_between(0.001, 0.18))
     noise = np.hypot(noise * np.exp(draw.between(0, 0.4) * draw.normal()), wear.roughness)
     # With no limit, units fail at levels that vary. With one, noise gets there a little early, and some break first.
     has_no_limit = draw.chance(0.1)
-    as_read = 1 - np.minimum(0.35 * noise * (1 + draw.normal()), 0.3)
+    as_read = 1 - np.minimum(noise * (draw.between(0.1, 1.3) + 0.4 * draw.normal()), 0.35)
     life = wear.age_at(np.where(has_no_limit, np.exp(draw.log_between(0.02, 0.45) * draw.normal()), as_read))
     breaks = draw.uniform() < draw.sometimes(0.05, 0.05, 0.5)
     life = np.where(breaks, np.minimum(life, units.life) * draw.uniform(0.2, 1), life)
@@ -45,8 +48,7 @@ def simulate_fleets(rng: np.random.Generator, fleets: int, size: int) -> Simulat
     # Some records begin on worn units, whose age then may or may not be known.
     is_late = draw.uniform() < draw.chance(0.11) * draw.between(0.3, 2)
     begin = is_late * np.minimum(life, units.life) * draw.uniform(0, draw.between(0.1, 0.75))
-    end, has_history, is_past = _ends(draw, wear, life, begin, in_service_for)
-    interval = np.minimum(1 / draw.log_between(5, 300), np.where(has_history, 1, site_age / draw.between(3, 9)))
+    end, is_past = _ends(draw, wear, life, begin, in_service_for)
     is_logged = has_no_limit | breaks
     age, counts = _reading_ages(draw, interval, begin, end, life, is_logged)
     last = counts.cumsum() - 1
@@ -69,8 +71,8 @@ def simulate_fleets(rng: np.random.Generator, fleets: int, size: int) -> Simulat
     return SimulatedFleets(records, life - age[last], ~is_past & ~failed)
 
 
-def _ends(draw: Draws, wear: Wear, life: Floats, begin: Floats, in_service_for: Floats) -> tuple[Floats, Bools, Bools]:
-    """The age up to which each path is watched, whether its site has a history of cycles, and whether it is past."""
+def _ends(draw: Draws, wear: Wear, life: Floats, begin: Floats, in_service_for: Floats) -> tuple[Floats, Bools]:
+    """The age up to which each path is watched, and whether it is a past cycle."""
     # On a site that has run for long, a unit is as likely at one share of its life as at another.
     has_history = draw.chance(0.55)
     span = np.minimum(life, draw.log_between(2, LONGEST_RECORD)) - begin
@@ -85,21 +87,22 @@ def _ends(draw: Draws, wear: Wear, life: Floats, begin: Floats, in_service_for: 
     )
     past = np.choose(draw.pick([odds for odds, _ in policies]), [np.minimum(age, span * 1.001) for _, age in policies])
     past = np.where(draw.uniform() < draw.sometimes(0.25, 0.05, 0.5), span * 1.001, past)  # the policy misses some
-    return begin + np.maximum(np.where(is_past, past, present), 0.002), has_history, is_past
+    return begin + np.maximum(np.where(is_past, past, present), 0.002), is_past
 
 
 def _reading_ages(
     draw: Draws, interval: Floats, begin: Floats, end: Floats, life: Floats, is_logged: Bools
 ) -> tuple[Floats, Ints]:
     """Readings are regular, uneven, or ever rarer. They stop at `end`, or with the first that shows the limit."""
-    interval = interval * np.exp(draw.sometimes(0.2, 0.1, 0.7) * draw.normal())
+    is_online = draw.chance(0.1)  # a sensor reads more often than a crew
+    interval = interval / np.where(is_online, 3, 1) * np.exp(draw.sometimes(0.2, 0.1, 0.7) * draw.normal())
     stretch = np.where(draw.chance(0.12), draw.between(1.2, 2.2), 1)
     delay = draw.chance(0.35) * np.where(draw.chance(0.6), 1, draw.uniform())  # of the first reading, in intervals
     fails = end >= life
     steps = ((np.minimum(end, life) - begin) / interval) ** (1 / stretch)
     # A record too short or too long to simulate is read more often or less.
     least = np.where(fails, 2.05, 0) + delay * fails
-    fitting = np.clip(steps, np.maximum(least, 1e-6), np.where(draw.chance(0.1), 500, 110))
+    fitting = np.clip(steps, np.maximum(least, 1e-6), np.where(is_online, 500, 110))
     interval = interval * (steps / fitting) ** stretch
     counts = np.maximum(np.floor(fitting - delay) + 1 + (fails & ~is_logged), 3).astype(int)
     owner, last = np.repeat(np.arange(draw.paths), counts), counts.cumsum() - 1

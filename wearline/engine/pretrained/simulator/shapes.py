@@ -63,19 +63,29 @@ def _stages(when: Floats, middle_pace: Floats, last_pace: Floats) -> Floats:
     return CLOCK - second + _log_range(middle_pace, 0.15, 4) * (second - third) + _log_range(last_pace, 0.25, 7) * third
 
 
+def _pause(when: Floats, height: Floats, onset: Floats) -> Floats:
+    """A first process runs its course. After a pause, as while a spall is rolled smooth, a second one ends the life."""
+    first = _log_range(when, 0.02, 0.6)
+    second = first + (1 - first) * (0.25 + 0.65 * onset)
+    rise = _after(second, 0.12 * (1 - second))
+    share = _log_range(height, 0.06, 0.85)
+    return np.asarray(share * -np.expm1(-((CLOCK / first) ** (0.8 + 3 * when**2))) + (1 - share) * rise / (1 - second))
+
+
 MECHANISMS = {
-    "line": Mechanism(16, lambda a, _b, _c: CLOCK + 0 * a, 0, 0.1, 0.2),
-    "diffusion": Mechanism(11, lambda a, _b, _c: CLOCK ** (0.25 + 0.7 * a), 0.3, 0.6, 0.25),
-    "logarithm": Mechanism(4, lambda a, _b, _c: np.log1p(_log_range(a, 1, 100) * CLOCK), 0.4, 0.6, 0.2),
-    "saturation": Mechanism(5, lambda a, _b, _c: -np.expm1(-_log_range(a, 0.3, 3.5) * CLOCK), 0.3, 0.6, 0.2),
-    "power": Mechanism(6, lambda a, _b, _c: CLOCK ** _log_range(a, 1.1, 4), 0.45, 0.7, 0.4),
+    "line": Mechanism(18, lambda a, _b, _c: CLOCK + 0 * a, 0, 0.1, 0.1),
+    "diffusion": Mechanism(14, lambda a, _b, _c: CLOCK ** (0.25 + 0.7 * a), 0.25, 0.5, 0.12),
+    "logarithm": Mechanism(6, lambda a, _b, _c: np.log1p(_log_range(a, 1, 100) * CLOCK), 0.35, 0.5, 0.1),
+    "saturation": Mechanism(5, lambda a, _b, _c: -np.expm1(-_log_range(a, 0.3, 3.5) * CLOCK), 0.3, 0.6, 0.1),
+    "power": Mechanism(5, lambda a, _b, _c: CLOCK ** _log_range(a, 1.1, 4), 0.45, 0.7, 0.5),
     "exponential": Mechanism(
-        10, lambda a, _b, _c: np.exp(np.minimum(_log_range(a, 0.5, 9) * CLOCK, 20)), 0.4, 0.7, 0.45
+        8, lambda a, _b, _c: np.exp(np.minimum(_log_range(a, 0.5, 9) * CLOCK, 20)), 0.4, 0.7, 0.55
     ),
-    "crack": Mechanism(12, _crack, 0.2, 0.5, 0.5),
-    "knee": Mechanism(20, _knee, 0.85, 0.75, 0.15),
-    "sudden": Mechanism(9, _sudden, 0.6, 0.5, 0),
-    "s_curve": Mechanism(7, _s_curve, 0.5, 0.4, 0.1),
+    "crack": Mechanism(16, _crack, 0.15, 0.5, 0.65),
+    "knee": Mechanism(22, _knee, 0.9, 0.6, 0.15),
+    "sudden": Mechanism(11, _sudden, 0.6, 0.5, 0),
+    "s_curve": Mechanism(8, _s_curve, 0.5, 0.4, 0.1),
+    "pause": Mechanism(4, _pause, 0.7, 0.35, 0.2),
     "stages": Mechanism(7, _stages, 0, 0.1, 0.2),
 }
 
@@ -104,7 +114,7 @@ def draw_shapes(units: Units) -> Floats:
     rows = running_in != 0
     settled = 1 - np.exp(-np.minimum(CLOCK / settling[rows, None], 30))
     main[rows] += running_in[rows, None] * (settled / settled[:, END, None] - main[rows])
-    # Limits are set where things turn bad, so any mechanism may end in a runaway that its course did not foretell.
+    # Limits are set where things turn bad, so any mechanism may end in a runaway: most of all one that feeds on itself.
     rows = draw.chance(np.array([each.runaway_chance for each in mechanisms])[chosen])
     runaway = np.minimum(CLOCK, 1.3) ** units.log_trait(3.5, 16)[rows, None]
     main[rows] += units.trait(0.1, 0.55)[rows, None] * (runaway - main[rows])

@@ -45,7 +45,7 @@ def draw_units(draw: Draws) -> Units:
     by_machine = has_cycles * draw.between(0, 0.95)
     scatter = np.sqrt(1 - by_machine) * scatter + np.sqrt(by_machine) * draw.normal_by(machine)
     # In a motley fleet, as of bearings or of trial formulations, each unit goes its own way.
-    is_motley = draw.chance(0.08)
+    is_motley = draw.chance(0.1)
     log_life = np.where(is_motley, draw.between(0.4, 1.1), draw.log_between(0.025, 0.7)) * scatter
     log_life += (draw.uniform() < draw.sometimes(0.25, 0.02, 0.15)) * (0.9 * draw.normal() - 0.3)
     load = draw.normal_by(group) * (groups > 1)

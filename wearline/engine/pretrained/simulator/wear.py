@@ -63,10 +63,12 @@ def _reach(units: Units, shape: Floats) -> Floats:
     """Units differ in how far they wear as well as how fast. Some level off below the limit, and some stand idle."""
     draw = units.draw
     level = shape * np.exp(units.unrest * draw.sometimes(0.35, 0.03, 0.3) * draw.normal())[:, None]
-    rows = draw.uniform() < draw.chance(0.035) * np.minimum(draw.between(0.05, 2), 1)
+    # Wear seldom stops for good: what has levelled off mostly creeps on.
+    level += draw.sometimes(0.9, 0.05, 0.6)[:, None] * np.maximum(CLOCK - 1, 0)
+    rows = draw.uniform() < draw.chance(0.03) * np.minimum(draw.between(0.05, 5), 1)
     plateau, settling = units.trait(0.1, 0.95)[rows, None], units.log_trait(0.02, 0.6)[rows, None]
     level[rows] = plateau * -np.expm1(-np.minimum(CLOCK / settling, 30))
-    level[draw.uniform() < draw.sometimes(0.02, 0.05, 0.4)] *= 0.02
+    level[draw.uniform() < draw.sometimes(0.012, 0.05, 0.4)] *= 0.02
     return level
 
 
