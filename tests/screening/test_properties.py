@@ -20,14 +20,7 @@ def test_faults_are_found_and_sound_wear_is_left_alone(change):
     assert found["lost"].sum() <= (0 if change in SOUND else 10)
 
 
-KNOWN_MISS = pytest.mark.xfail(
-    reason="a faint weekly swing goes unnamed, and a vague neighbour's median moves; both by 0.26 to 0.30", strict=True
-)
-
-
-@pytest.mark.parametrize(
-    "seed", [0, pytest.param(1, marks=[pytest.mark.slow, KNOWN_MISS]), pytest.param(2, marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow), pytest.param(2, marks=pytest.mark.slow)])
 def test_a_corrupted_fleet_gives_the_clean_forecast_and_names_each_cause(seed):
     rng = np.random.default_rng(seed)
     clean = [clean_unit(rng) for _ in range(3 * len(FAULTS))]
