@@ -68,11 +68,17 @@ def tables(lake):
     return version, found | {"source_files": files.filter(regex="^rows_|^input")}
 
 
+def assert_close(name, found, expected):
+    """A rounded life can put one of the 2,000 simulated futures' replacements into the next period."""
+    tolerance = SINGLE_PRECISION | ({"atol": 3 / 2000} if name == "spares_demand" else {})
+    pd.testing.assert_frame_equal(found, expected, **tolerance, obj=name, check_like=True)
+
+
 def assert_same(first, second):
     (version, expected), (other, found) = tables(first), tables(second)
     assert version == other
     for name, rows in expected.items():
-        pd.testing.assert_frame_equal(found[name], rows, **SINGLE_PRECISION, obj=name, check_like=True)
+        assert_close(name, found[name], rows)
     return expected
 
 
@@ -108,7 +114,7 @@ def test_a_days_readings_give_the_version_of_a_run_from_nothing(lake, tmp_path, 
     (fresh := filled(Workbench(tmp_path / "fresh", cli), 10**6, {"readings": rows})).run()
     assert tables(lake)[0] == tables(fresh)[0] != first
     for name in ("rul_forecasts", "work_plan", "spares_demand"):
-        pd.testing.assert_frame_equal(tables(lake)[1][name], tables(fresh)[1][name], **SINGLE_PRECISION)
+        assert_close(name, tables(lake)[1][name], tables(fresh)[1][name])
 
     # The first version was made whole, and is put together again in buckets.
     assert set(lake.command("verify", first).table["result"]) == {"same"}
