@@ -17,25 +17,28 @@ ROWS_FOR_A_UNIT = 100  # a unit's own rows and forecasts take as much memory as 
 
 @dataclass(frozen=True)
 class Output:
-    """Where and how a worker writes its bucket's part of a table."""
+    """Where and how a fleet's tables are written: whole, or a bucket's part of them."""
 
     scratch: Place
     fleet: str
     dated: bool
     version: str = ""
 
-    def constants(self, table: Table) -> dict[str, str]:
+    def _constants(self, table: Table) -> dict[str, str]:
         return {"fleet": self.fleet} | ({"version": self.version} if table.versioned else {})
 
     def file(self, table: Table, rows: pd.DataFrame | Place) -> Place:
         """A whole table as a scratch file, which it may be already."""
         if not isinstance(rows, pd.DataFrame):
             return rows
-        write_table(file := scratch_file(self.scratch), rows, table, self.constants(table), self.dated)
+        self.write_whole(file := scratch_file(self.scratch), table, rows)
         return file
 
+    def write_whole(self, target: Place, table: Table, rows: pd.DataFrame) -> None:
+        write_table(target, rows, table, self._constants(table), self.dated)
+
     def write(self, table: Table, rows: pd.DataFrame, bucket: Bucket) -> Piece:
-        groups = groups_of(rows, table, self.constants(table), self.dated, bucket)
+        groups = groups_of(rows, table, self._constants(table), self.dated, bucket)
         return write_piece(self.scratch, (Group(trimmed(group.rows), bucket) for group in groups))
 
 

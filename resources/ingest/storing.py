@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from dagster_wearline.resources.ingest.compaction import PART_ROWS
 from dagster_wearline.resources.ingest.ledger import Entry, Ledger, load_ledger, named_parts, save_ledger
-from dagster_wearline.resources.ingest.sources.source import Delivery, LongRead, Source
+from dagster_wearline.resources.ingest.sources.source import SAMPLE_ROWS, Delivery, LongRead, Source
 from dagster_wearline.resources.storage.lake import Lake
 from dagster_wearline.resources.storage.parquet import split_by_bucket
 from dagster_wearline.resources.storage.parts import Parts, new_part_name
@@ -22,7 +22,6 @@ from wearline.inputs.supplied import Records, joined_files
 from wearline.tables.arrow import constant_array, to_arrow
 
 PART_FILES = 500
-SAMPLE_ROWS = 8
 
 
 @dataclass(frozen=True)
@@ -84,11 +83,7 @@ def _entry(delivery: Delivery, input: Input, source_id: int) -> Entry:
         ingested_at=pd.Timestamp.now("UTC"),
         state="present" if read else "unreadable",
         error=None if read else str(delivery.result),
-        rows_read=sum(piece.rows for piece in read.pieces)
-        if isinstance(read, LongRead)
-        else len(read.rows)
-        if read
-        else 0,
+        rows_read=delivery.rows_read,
         is_forgotten=bool(read and delivery.is_forgotten),
         size_bytes=delivery.size,
         stamp=delivery.stamp,

@@ -9,11 +9,11 @@ from functools import cached_property
 import pandas as pd
 import pyarrow as pa
 from dagster_wearline.resources.compute import Compute
-from dagster_wearline.resources.ingest.division import Division
+from dagster_wearline.resources.ingest.division import Division, Output
 from dagster_wearline.resources.ingest.ledger import as_ranges
 from dagster_wearline.resources.storage.files import Place, place_copy, read_note, remove_folder, write_text
 from dagster_wearline.resources.storage.lake import Lake
-from dagster_wearline.resources.storage.parquet import read_table, write_table
+from dagster_wearline.resources.storage.parquet import read_table
 from dagster_wearline.resources.versions.divided import Divided
 from dagster_wearline.resources.versions.identity import Identity, identify
 from dagster_wearline.resources.versions.inputs import CheckedInputs
@@ -140,8 +140,8 @@ class Refit:
         is_draft = name in self.made or table.versioned
         target = self._draft(f"{name}.parquet") if is_draft else self.lake.table_file(name, self.name)
         if isinstance(rows, pd.DataFrame):
-            constants = {"fleet": self.name} | ({"version": self.identity.version} if table.versioned else {})
-            write_table(target, rows, table, constants, self.dated)
+            version = self.identity.version if table.versioned else ""
+            Output(self.division.scratch, self.name, self.dated, version).write_whole(target, table, rows)
         else:
             place_copy(rows, target)
         pa.default_memory_pool().release_unused()

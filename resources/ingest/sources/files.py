@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 from dagster_wearline.resources.ingest.ledger import Entry
 from dagster_wearline.resources.ingest.settling import leave_unsettled
-from dagster_wearline.resources.ingest.sources.source import Delivery, LongRead, Source, reading_settings
+from dagster_wearline.resources.ingest.sources.source import SAMPLE_ROWS, Delivery, LongRead, Source, reading_settings
 from dagster_wearline.resources.ingest.vanishing import listing_faults
 from dagster_wearline.resources.storage.files import Place, digest, fetched
 from dagster_wearline.resources.storage.lake import Lake
@@ -21,8 +21,6 @@ from wearline.inputs.readers import ReadResult
 from wearline.inputs.supplied import Records, read_one
 from wearline.numerics.parallel import Mapper
 from wearline.tables.arrow import to_arrow
-
-SHOWN_ROWS = 8
 
 
 @dataclass(frozen=True)
@@ -178,4 +176,4 @@ def _read(task: tuple[Place, str, Input, FileContext, str, Place]) -> ReadResult
     if not pieces or not isinstance(result, ReadResult):
         return result
     spill(result.rows, bool(result.dated))
-    return LongRead(result.rows[:SHOWN_ROWS].copy(), result.dated, result.notes, result.settings, pieces)
+    return LongRead(result.rows[:SAMPLE_ROWS].copy(), result.dated, result.notes, result.settings, pieces)

@@ -14,6 +14,8 @@ from wearline.inputs.readers import ReadResult
 from wearline.inputs.supplied import Records
 from wearline.measures.units import days_in
 
+SAMPLE_ROWS = 8  # of what was read, for the UI
+
 
 @dataclass(frozen=True)
 class LongRead(ReadResult):
@@ -35,6 +37,12 @@ class Delivery:
     precedence: int | None = None  # that of an earlier reading of the same content; by default it beats all before it
     is_forgotten: bool = False
     displaces: Sequence[tuple[Entry, str]] = ()  # earlier entries, with the state that they take if this can be read
+
+    @property
+    def rows_read(self) -> int:
+        if isinstance(self.result, LongRead):
+            return sum(piece.rows for piece in self.result.pieces)
+        return 0 if isinstance(self.result, str) else len(self.result.rows)
 
 
 @dataclass
