@@ -7,11 +7,15 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from benchmarks.fleets import LARGE_LIMIT, large_fleet
+from wearline.api import fleet_of
+from wearline.engine.population import population_of
 from wearline.engine.pretrained.comparisons import Inputs
 from wearline.engine.pretrained.examples import draw_batches, endless_batches
-from wearline.engine.pretrained.forecaster import WEIGHTS, shipped_network
+from wearline.engine.pretrained.forecaster import WEIGHTS, Pretrained, shipped_network
 from wearline.engine.pretrained.network import QUANTILE_LEVELS, Network
 from wearline.engine.pretrained.simulator.records import simulate_fleets
+from wearline.paths.snapshots import take_snapshots
 
 
 def quantiles(network, inputs):
@@ -81,3 +85,15 @@ def test_a_few_steps_of_training_learn_and_numpy_agrees_with_pytorch(batches, tm
         for batch in batches[:6]:
             expected = training.predict(weights, batch).numpy()
             np.testing.assert_allclose(quantiles(network, batch.inputs), expected, rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize("units", [6, 20, 300])
+def test_a_path_gets_the_same_answer_to_the_last_bit_in_any_company(units):
+    paths = fleet_of(large_fleet(units, 40), limit=LARGE_LIMIT).paths
+    population = population_of(paths, np.arange(units))
+    pretrained, snaps = Pretrained.given(population, population.sample), take_snapshots(paths, np.arange(units))
+    whole = pretrained.predict(snaps)
+    for some in (np.array([3]), np.arange(1, units, 2), np.random.default_rng(0).permutation(units)):
+        part = pretrained.predict(snaps[some])
+        assert np.array_equal(part.quantiles, whole.quantiles[some])
+        assert np.array_equal(part.novelty, whole.novelty[some])

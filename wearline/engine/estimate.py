@@ -32,7 +32,9 @@ class Estimate:
         own, others = np.where(mine[:, None], self.quantiles, 0), np.where(theirs[:, None], other.quantiles, 0)
         mean = own + share[:, None] * (others - own)
         between = np.sqrt(disagreement_share * share * (1 - share)) * (others - own)[:, P50]
-        offsets = np.sign(NORMAL_SCORES) * np.hypot(mean - mean[:, [P50]], between[:, None] * NORMAL_SCORES)
+        offsets = np.sign(NORMAL_SCORES) * np.sqrt(
+            (mean - mean[:, [P50]]) ** 2 + (between[:, None] * NORMAL_SCORES) ** 2
+        )
         parts = {name: replace(part, weight=(1 - share) * part.weight) for name, part in self.parts.items()}
         for name, part in other.parts.items():
             earlier = parts[name].weight if name in parts else 0
@@ -65,4 +67,4 @@ def ratios_from(quantiles: Floats) -> Floats:
     """Remaining life over age. The unit is still running, so what falls below zero is pressed smoothly up to it."""
     ratios = np.exp(np.minimum(quantiles, 50)) - CUSHION
     softness = CUSHION / 8 * np.minimum(width_of(quantiles), 2)[:, None]
-    return np.asarray((ratios + np.hypot(ratios, softness)) / 2)
+    return np.asarray((ratios + np.sqrt(ratios**2 + softness**2)) / 2)

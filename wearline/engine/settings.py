@@ -32,12 +32,11 @@ class EngineSettings:
     # It loses this much of a path's chance of outliving all that ended, times the share of paths that outlast them.
     censoring_discount: float = 1.0
     laws_fade_by: float = 6.0  # failures; from then on the laws are weighted within the history alone
-    strange_distance: float = 3.0  # beyond this distance from the ended paths, a path's share of history falls
 
     # Stacking: each unit sharpens the weights by so much, and weights by single error count as so many units.
     stacking_sharpness: float = 0.4
     stacking_prior_units: float = 15.0
-    laws_stacked: int = 2  # those with the least held-out error, besides the specific ones
+    laws_stacked: int = 1  # those with the least held-out error, besides the specific ones
     learner_odds: float | None = None  # of the learners against the rest, before any evidence; else one for each
     skew: float = 0.5  # the power of the held-out errors' lopsidedness that the interval takes on
     long_side: float = 0.88  # a factor on the interval above the median, which the logarithm exaggerates
@@ -62,7 +61,6 @@ class EngineSettings:
             history_half_worth=1e-9,
             most_history_share=1.0,
             laws_fade_by=2.0,
-            strange_distance=1e9,
             censoring_discount=0.0,
             learner_odds=10.0,
             pretrained_width_units=2.0,

@@ -16,7 +16,7 @@ from wearline.engine.settings import EngineSettings
 from wearline.numerics.arrays import Floats, Ints, seeded_sample
 from wearline.paths.state import state_of
 
-MOST_FAILED = 64  # paths replayed
+MOST_FAILED = 100  # paths replayed
 LEAD = 0.15  # of progress: a path this far ahead of another has all of its worth for it
 
 

@@ -25,7 +25,7 @@ from wearline.engine.learners.features import (
     describe,
 )
 from wearline.engine.learners.learner import Learner, Training
-from wearline.engine.learners.regressions import Cases, Examples, LocalRidge, distance_from, similar_units
+from wearline.engine.learners.regressions import Cases, Examples, LocalRidge, similar_units
 from wearline.engine.learners.survival import fit_life
 from wearline.engine.population import Pool, Population
 from wearline.engine.pretrained.forecaster import NAME, Pretrained, PretrainedForecast
@@ -35,7 +35,8 @@ from wearline.paths.snapshots import Snapshots, snapshots_at
 from wearline.paths.state import State, state_of
 
 MOST_FOLDS, LEARNER_FOLDS = 20, 5
-REPLAY_SHARES = np.linspace(0.12, 0.97, 13)
+FIRST_SHARE = 0.085  # of life, from which a path is replayed
+MOST_REPLAYS, MOST_REPLAYS_A_PATH = 520, 13  # many paths teach more than many moments of each
 REGRESSIONS = {
     "history_progress": [PROGRESS, GAP],
     "history_progress_age": [PROGRESS, GAP, AGE, SPAN, START],
@@ -64,7 +65,6 @@ class CrossValidation:
     examples: Examples
     cases: Cases
     units: int
-    distance: Floats  # of each case from the ended paths, which mostly lie within 1
     pretrained_widths: tuple[Floats, Floats]  # of its intervals, for the examples and for the cases
 
 
@@ -88,7 +88,7 @@ def cross_validate(
     then, at_present = (as_target(ratios_from(each.quantiles)) for each in (pretrained.predict(replays), forecast))
     examples, cases = _standardised(
         replays,
-        outcomes.lives[replays.path],
+        outcomes,
         describe(population, replays, replay_state, then[:, P50]),
         now,
         describe(population, now, state, at_present[:, P50]),
@@ -109,15 +109,18 @@ def cross_validate(
         _age_only(population, replays, examples.fold, now),
         *(_learnt(each, population, outcomes, replays, examples, now, then, at_present) for each in learners),
     ]
-    distance = distance_from(examples, [PROGRESS, GAP, AGE, SPAN, MIDDLE, WHOLE], cases)
     widths = width_of(then), width_of(at_present)
-    return CrossValidation(members, examples, cases, units, distance, widths)
+    return CrossValidation(members, examples, cases, units, widths)
 
 
 def _replays(population: Population, outcomes: Outcomes) -> Snapshots:
-    stagger = (np.arange(len(outcomes.path)) * 0.618 % 1 - 0.5) * (REPLAY_SHARES[1] - REPLAY_SHARES[0]) * 0.8
-    ages = outcomes.lives[outcomes.path, None] * (REPLAY_SHARES + stagger[:, None])
-    return snapshots_at(population.paths, outcomes.path, ages)
+    count, stagger = _replays_a_path(outcomes), 0.1 + 0.8 * (np.arange(len(outcomes.path)) * 0.618 % 1)
+    shares = FIRST_SHARE + (1 - FIRST_SHARE) * (np.arange(count) + stagger[:, None]) / count
+    return snapshots_at(population.paths, outcomes.path, outcomes.lives[outcomes.path, None] * shares)
+
+
+def _replays_a_path(outcomes: Outcomes) -> int:
+    return min(MOST_REPLAYS // len(outcomes.path), MOST_REPLAYS_A_PATH)
 
 
 def _or_else(log_ratios: Floats, fallback: Floats) -> Floats:
@@ -125,7 +128,7 @@ def _or_else(log_ratios: Floats, fallback: Floats) -> Floats:
 
 
 def _standardised(
-    replays: Snapshots, life: Floats, features: Floats, now: Snapshots, new_features: Floats
+    replays: Snapshots, outcomes: Outcomes, features: Floats, now: Snapshots, new_features: Floats
 ) -> tuple[Examples, Cases]:
     # Features that are logarithms of times keep their own scale; the others may not blow up when they barely vary.
     centre, scale = features.mean(axis=0), np.ones(features.shape[1])
@@ -137,8 +140,9 @@ def _standardised(
     stage, new_stage = (np.interp(each[:, PROGRESS], knots, ranks) for each in (features, new_features))
     # A snapshot counts for the share of life in which it was the latest, and for its age, which turns an error of the
     # logarithm into time.
+    life = outcomes.lives[replays.path]
     until = np.where(np.append(np.diff(replays.path) == 0, False), np.roll(replays.age, -1), life)
-    weight = np.clip((until - replays.age) / life * len(REPLAY_SHARES), 0.3, 4) * replays.age
+    weight = np.clip((until - replays.age) / life * _replays_a_path(outcomes), 0.3, 4) * replays.age
     fold = np.unique(replays.group, return_inverse=True)[1] % MOST_FOLDS
     # A running path with a drawn life is among the examples. It must not be taught its own draw.
     fold_of_path = np.full(max(replays.path.max(), now.path.max()) + 1, -1)

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wearline.engine.pretrained.curves import Curves
 from wearline.engine.pretrained.tokens import KNOTS, Tokens, as_target
-from wearline.numerics.arrays import Bools, Floats
+from wearline.numerics.arrays import Bools, Floats, by_rows
 
 LOOKS_BACK = (9, 14)  # knots at about 0.55 and 0.87 of the record, from which recent paces are compared
 COMPARISONS, SUMMARY_SIZE = 30, 15
@@ -17,8 +18,6 @@ ANALOGUES = slice(1, 8)  # the comparisons that are forecasts in themselves
 RIDGE_PENALTY = 1.0
 # Before any evidence, how a path's time to its end goes with each of the differences that `_adjusted` is given.
 USUAL_EFFECTS = np.array([0.4, 0.4, 0.1, 0, 0, 0], np.float32)
-GRID_POINTS = 32  # even in the root of the share of a record, so that a level is looked up without a search
-_TO_GRID = np.array([np.interp(np.linspace(0, 1, GRID_POINTS) ** 2, KNOTS, each) for each in np.eye(len(KNOTS))], "f4")
 
 
 @dataclass(frozen=True)
@@ -49,8 +48,9 @@ def compare(queries: Tokens, context: Tokens, visible: Bools) -> Inputs:
     per_age = down(unit / np.maximum(queries.age, 1e-20 * unit))
     age, end, first_age = (across(each / unit) * per_age for each in (context.age, context.end, context.first_age))
     level, their_level = down(queries.curve[..., -1]), across(context.curve[..., -1])
+    curves, record = Curves.of(context.curve), np.maximum(age - first_age, 1e-9)
     passed, *earlier = (
-        first_age + (age - first_age) * _share_at(context.curve, queries.curve[..., knot]) for knot in (-1, *LOOKS_BACK)
+        first_age + record * curves.share_at(down(queries.curve[..., knot])) for knot in (-1, *LOOKS_BACK)
     )
     seen = down(1 - queries.first_age / np.maximum(queries.age, 1e-300))
     slower = [
@@ -65,7 +65,7 @@ def compare(queries: Tokens, context: Tokens, visible: Bools) -> Inputs:
     covariate_gap, covariate_fit = _covariate_effects(queries, context, visible)
     travelled = np.maximum(failed, np.clip((their_level - level) / np.maximum(1 - level, 0.01), 0, 1))
     start_gap = np.arcsinh(20 * (across(context.curve[..., 1]) - down(queries.curve[..., 1]))) / 2
-    at_same_age = _level_at(context.curve, (1 - first_age) / np.maximum(age - first_age, 1e-9))
+    at_same_age = curves.level_at((1 - first_age) / record)
     level_gap = np.arcsinh(20 * (at_same_age - level)) / 2
     adjusted, misfit, regression = _adjusted(
         in_time,
@@ -158,31 +158,6 @@ def _adjusted(times: Floats, differences: list[Floats], weights: Floats) -> tupl
     return (centre[..., None] + residuals).clip(-4, 5), np.log(np.abs(residuals) + 0.02) / 2 + 1, summary
 
 
-def _level_at(curves: Floats, shares: Floats) -> Floats:
-    """(fleet, query, context): each context curve's level at a share of its record, or at its nearer end."""
-    fleets, paths, _ = curves.shape
-    grid = curves.astype(np.float32) @ _TO_GRID
-    place = np.sqrt(shares.clip(0, 0.99999)) * (GRID_POINTS - 1)
-    below = np.floor(place)
-    index = below.astype(np.intp) + GRID_POINTS * np.arange(fleets * paths).reshape(fleets, 1, paths)
-    low = grid.take(index)
-    return np.asarray(low + (place - below) * (grid.take(index + 1) - low))
-
-
-def _share_at(curves: Floats, levels: Floats) -> Floats:
-    """(fleet, query, context): the share of its record at which each context curve passed each query's level."""
-    fleets, paths, _ = curves.shape
-    low, high = curves[..., :1], curves[..., -1:]
-    offset = 20.0 * np.arange(fleets * paths).reshape(fleets, paths, 1)  # lays the curves end to end for one search
-    tilt = 1e-6 * KNOTS  # a flat stretch still has one answer
-    order = levels.argsort(axis=1)  # the search is several times quicker in order
-    wanted = np.clip(np.take_along_axis(levels, order, axis=1)[:, None, :], low, high + tilt[-1]) + offset
-    found = np.interp(wanted, (curves + tilt + offset).ravel(), np.tile(KNOTS, fleets * paths))
-    shares = np.empty((*levels.shape, paths), np.float32)
-    shares[np.arange(fleets)[:, None], order] = found.swapaxes(1, 2)
-    return shares
-
-
 def _covariate_effects(queries: Tokens, context: Tokens, visible: Bools) -> tuple[Floats, Floats]:
     """By a ridge regression on the visible paths: how much longer in log life each should last than the query.
 
@@ -200,12 +175,14 @@ def _covariate_effects(queries: Tokens, context: Tokens, visible: Bools) -> tupl
     rows = np.concatenate([theirs, (life - life.mean(axis=1, keepdims=True))[..., None]], axis=2)
     weights = visible[known] * np.clip(context.curve[known][:, None, :, -1], 0.1, 1)
     total = weights.sum(axis=2)[..., None] + 1e-9
-    mean = weights @ rows / total
-    products = weights @ (rows[..., :, None] * rows[..., None, :]).reshape(*rows.shape[:2], -1)
+    mean = by_rows(weights, rows) / total
+    products = by_rows(weights, (rows[..., :, None] * rows[..., None, :]).reshape(*rows.shape[:2], -1))
     sums = products.reshape(*mean.shape, -1) - (total * mean)[..., :, None] * mean[..., None, :]
     gram, right = sums[..., :-1, :-1] + RIDGE_PENALTY * np.eye(own.shape[2]), sums[..., :-1, -1]
     effects = np.linalg.solve(gram, right[..., None])[..., 0]
-    gaps[known] = np.clip(2 * (effects @ theirs.swapaxes(1, 2) - (effects * own).sum(axis=2, keepdims=True)), -5, 5)
+    gaps[known] = np.clip(
+        2 * (by_rows(effects, theirs.swapaxes(1, 2)) - (effects * own).sum(axis=2, keepdims=True)), -5, 5
+    )
     by_chance = varies[known].sum(axis=2) / np.maximum(visible[known].sum(axis=2), 1)
     fit[known] = 1 + 2 * ((effects * right).sum(axis=2) / (sums[..., -1, -1] + 1e-6) - np.minimum(by_chance, 1) / 2)
     return gaps, fit

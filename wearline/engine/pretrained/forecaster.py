@@ -14,14 +14,15 @@ from wearline.engine.pretrained.comparisons import compare
 from wearline.engine.pretrained.network import QUANTILE_LEVELS, Network
 from wearline.engine.pretrained.tokens import CUSHION, NEVER_IN_AGES, Records, Tokens, tokenise
 from wearline.numerics import ragged
-from wearline.numerics.arrays import Floats, Ints
+from wearline.numerics.arrays import Floats, Ints, by_rows
 from wearline.paths.snapshots import Snapshots
 
 NAME = "pretrained"
 WEIGHTS = Path(__file__).with_name("weights.npz")
 MOST_CONTEXT = 64  # paths; no simulated fleet is larger
+AMPLE_FAILURES = 100  # beyond these the fleet's history has nearly all the say, so the context shrinks, down to half
 MOST_UNSEEN = 2.0  # times the span that the whole way takes; hardly any simulated record begins later
-QUERIES_A_BLOCK, ROWS_A_BLOCK = 192, 40_000  # these keep the working arrays in the processor's cache
+PAIRS_A_BLOCK, ROWS_A_BLOCK = 10_000, 40_000  # these keep the working arrays in the processor's cache
 _TO_LEVELS = interpolation(ndtri(QUANTILE_LEVELS), NORMAL_SCORES)
 
 
@@ -41,33 +42,37 @@ class Pretrained:
     path: Ints  # of the context
     context: Tokens
     embedded: Floats
+    most_unseen: float  # the greatest age at which a record is said to begin
 
     @classmethod
     def given(cls, population: Population, fleet: Snapshots, with_outcomes: bool = True) -> "Pretrained":
         """`with_outcomes` tells it which paths failed or were replaced, so those must be whole."""
         fleet = fleet[np.isfinite(fleet.limit)]
-        tokens = _tokens(population, fleet, with_outcomes)
+        most_unseen = MOST_UNSEEN * _usual_span(population)
+        tokens = _tokens(population, fleet, _excess_age(population, fleet, most_unseen), with_outcomes)
         # Evenly spaced from the most worn down, so that a large fleet's sample is typical and holds its leader.
         order = np.lexsort((-tokens.curve[:, -1].round(5), ~tokens.failed))
-        chosen = order[np.linspace(0, len(order) - 1, min(len(order), MOST_CONTEXT)).round().astype(int)]
-        return cls(population, fleet.path[chosen], tokens[chosen], shipped_network().encode(tokens.features[chosen]))
+        size = round(MOST_CONTEXT / np.clip(len(population.failed) / AMPLE_FAILURES, 1, 2))
+        chosen = order[np.linspace(0, len(order) - 1, min(len(order), size)).round().astype(int)]
+        embedded = shipped_network().encode(tokens.features[chosen])
+        return cls(population, fleet.path[chosen], tokens[chosen], embedded, most_unseen)
 
     def predict(self, snaps: Snapshots) -> PretrainedForecast:
         """The context never shows a snapshot its own path, nor any path of `snaps.group`."""
         network, group = shipped_network(), self.population.group[self.path]
         quantiles, novelty = np.full((len(snaps), len(LEVELS)), np.nan), np.full(len(snaps), np.nan)
         aimed = np.flatnonzero(np.isfinite(snaps.limit) & (len(self.path) > 0))
-        tokens = _tokens(self.population, snaps[aimed], with_outcomes=False)
-        for start in range(0, len(aimed), QUERIES_A_BLOCK):
-            block = slice(start, start + QUERIES_A_BLOCK)
+        excess = _excess_age(self.population, snaps, self.most_unseen)
+        tokens = _tokens(self.population, snaps[aimed], excess[aimed], with_outcomes=False)
+        for block in ragged.batches(np.full(len(aimed), max(len(self.path), 16)), PAIRS_A_BLOCK):
             rows, queries = aimed[block], tokens[block]
             visible = (snaps.path[rows, None] != self.path) & (snaps.group[rows, None] != group)
             embedded = network.encode(queries.features)
             inputs = compare(queries[None], self.context[None], visible[None])
-            quantiles[rows] = network.quantiles(inputs, embedded[None], self.embedded[None])[0] @ _TO_LEVELS
+            quantiles[rows] = by_rows(network.quantiles(inputs, embedded[None], self.embedded[None])[0], _TO_LEVELS)
             novelty[rows] = network.novelty(embedded)
         # Training does not tell one endless life from another, so nothing above this means anything.
-        age = snaps.age - _excess_age(self.population, snaps)
+        age = snaps.age - excess
         ceiling = np.log(NEVER_IN_AGES * np.maximum(self.context.age.max(initial=0) / age, 1))
         ratios = (np.exp(np.minimum(quantiles, ceiling[:, None])) - CUSHION) * (age / snaps.age)[:, None]
         return PretrainedForecast(np.log(np.maximum(ratios + CUSHION, 1e-300)), novelty)
@@ -76,26 +81,28 @@ class Pretrained:
 @cache
 def shipped_network() -> Network:
     with np.load(WEIGHTS, allow_pickle=False) as stored:
-        return Network({name: stored[name].astype(np.float32) for name in stored})
+        return Network({name: stored[name].astype(np.float32, order="F") for name in stored})
 
 
-def _excess_age(population: Population, snaps: Snapshots) -> Floats:
-    """The age that the network is not told of, as when an hour meter ran for years before this wear began."""
+def _usual_span(population: Population) -> float:
+    """The time that the whole way takes, at the pace that the fleet's records show."""
     paths, sample = population.paths, population.aimed(population.sample)
-    first_age, sampled_from = (paths.age[paths.rows("first")[each.path]] for each in (snaps, sample))
     travelled = (sample.y[:, -1] - sample.y[:, 0]) / population.span(sample)
-    spans = (sample.age - sampled_from) / np.fmax(travelled, 0.01)
-    return np.asarray(np.maximum(first_age - MOST_UNSEEN * (np.median(spans) if len(spans) else np.inf), 0))
+    spans = (sample.age - paths.age[paths.rows("first")[sample.path]]) / np.fmax(travelled, 0.01)
+    return float(np.median(spans)) if len(spans) else np.inf
 
 
-def _tokens(population: Population, snaps: Snapshots, with_outcomes: bool) -> Tokens:
+def _excess_age(population: Population, snaps: Snapshots, most_unseen: float) -> Floats:
+    """The age that the network is not told of, as when an hour meter ran for years before this wear began."""
+    return np.maximum(population.paths.age[population.paths.rows("first")[snaps.path]] - most_unseen, 0)
+
+
+def _tokens(population: Population, snaps: Snapshots, excess: Floats, with_outcomes: bool) -> Tokens:
     paths, path = population.paths, snaps.path
     first, limit_is_learnt = paths.rows("first")[path], np.isnan(paths.numbers("limit")[path])
     life = np.where(population.has_failed[path] & with_outcomes, paths.numbers("life")[path], np.nan)
     was_replaced = population.was_replaced[path] & with_outcomes
     covariates = paths.covariates.to_numpy(float)[path]
-
-    excess = _excess_age(population, snaps)
 
     def records(batch: slice) -> Records:
         counts = snaps.count[batch]

@@ -12,6 +12,7 @@ import numpy as np
 
 from wearline.engine.pretrained.comparisons import ANALOGUES, COMPARISONS, SUMMARY_SIZE, Inputs
 from wearline.engine.pretrained.tokens import TOKEN_SIZE, WINDOWS
+from wearline.numerics.arrays import by_rows
 
 WIDTH, HIDDEN, LAYERS, HEADS, HEAD_SIZE = 96, 224, 3, 4, 16
 QUANTILE_LEVELS = np.array([0.005, 0.025, 0.05, 0.12, 0.28, 0.5, 0.72, 0.88, 0.95, 0.975, 0.995])
@@ -25,6 +26,7 @@ class Backend:
     """The operations that the two libraries spell differently."""
 
     linear: Callable[[Array, Array, Array], Array]  # values, matrix, bias
+    product: Callable[[Array, Array], Array]  # of a row for each query with a matrix that they share
     relu: Callable[[Array], Array]
     exp: Callable[[Array], Array]
     normalise: Callable[[Array], Array]  # to a root mean square of 1 along the last axis
@@ -32,13 +34,14 @@ class Backend:
 
 
 def _linear(values: Array, matrix: Array, bias: Array) -> Array:
-    result = values.reshape(-1, values.shape[-1]) @ matrix.T
+    result = by_rows(values, matrix.T)
     result += bias
-    return result.reshape(*values.shape[:-1], len(bias))
+    return result
 
 
 NUMPY = Backend(
     _linear,
+    by_rows,
     lambda values: np.maximum(values, 0, out=values),
     np.exp,
     lambda values: values / np.sqrt(np.einsum("...d,...d->...", values, values) / values.shape[-1] + 1e-5)[..., None],
@@ -93,11 +96,11 @@ class Network:
         asked = self._apply(f"{layer}.query", state).reshape(fleets, queries, HEADS, -1)
         offered = self._apply(f"{layer}.context", context).reshape(fleets, -1, HEADS, 2 * HEAD_SIZE).swapaxes(1, 2)
         keys, values = offered[..., :HEAD_SIZE] / HEAD_SIZE**0.5, offered[..., HEAD_SIZE:]
-        scores = (asked[..., :HEAD_SIZE].swapaxes(1, 2) @ keys.swapaxes(2, 3)).swapaxes(1, 2)
+        scores = self.backend.product(asked[..., :HEAD_SIZE].swapaxes(1, 2), keys.swapaxes(2, 3)).swapaxes(1, 2)
         scores = asked[..., HEAD_SIZE:] @ comparisons + scores
         attention = self.backend.exp((0.5 * scores).clip(-30, 30)) * comparisons[:, :, :1]
         compared = attention @ comparisons.swapaxes(2, 3)
-        embedded = (attention.swapaxes(1, 2) @ values).swapaxes(1, 2)
+        embedded = self.backend.product(attention.swapaxes(1, 2), values).swapaxes(1, 2)
         # The first comparison sums the attention. The added 1 lets a head heed nobody, as it must for a lone unit.
         gathered = self.backend.join([embedded, compared]) * (1 / (compared[..., :1] + 1))
         return gathered.reshape(fleets, queries, -1), gathered[..., HEAD_SIZE:]

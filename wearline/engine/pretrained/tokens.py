@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from wearline.numerics.arrays import Bools, Floats, Ints
+from wearline.numerics import ragged
+from wearline.numerics.arrays import Bools, Floats, Ints, by_rows
 
 BINS = 20
 # Edges in shares of the record. Bins are narrow in running-in, and narrowest at the end, which says most.
@@ -64,6 +65,7 @@ def as_target(ratio: Floats) -> Floats:
 
 
 def tokenise(records: Records) -> Tokens:
+    """No sum or product runs across paths, so a token is the same to the last bit in any company."""
     counts = records.counts
     last = counts.cumsum() - 1
     first = last - counts + 1
@@ -77,7 +79,7 @@ def tokenise(records: Records) -> Tokens:
 
     means = _bin_means(x, y, first, counts)
     noise, recent_noise, falling = _noise(x, y, first, counts)
-    levels, slopes = means @ _LINES[0], means @ _LINES[1]
+    levels, slopes = (by_rows(means, each) for each in _LINES)
     length = 1 - EDGES[BINS - WINDOWS]
     readings = counts[:, None] * length
     errors = (
@@ -153,29 +155,22 @@ def tokenise(records: Records) -> Tokens:
 def _bin_means(x: Floats, y: Floats, first: Ints, counts: Ints) -> Floats:
     """The mean over each bin of the line that joins the readings, so that sparse and dense records read alike."""
     step, change = np.diff(x), np.diff(y)
-    area = np.concatenate([[0], np.cumsum(np.maximum(step, 0) * (y[:-1] + change / 2))])
     offset = 2.0 * np.arange(len(counts))  # lays the paths end to end for one search
     row = np.searchsorted(x + np.repeat(offset, counts), EDGES + offset[:, None], "right") - 1
     row = np.clip(row, first[:, None], (first + counts - 2)[:, None])
     into = EDGES - x[row]
-    integral = area[row] + into * (y[row] + into * change[row] / np.maximum(2 * step[row], 1e-12))
-    return np.asarray(np.diff(integral) / WIDTHS)
+    part_steps = into * (y[row] + into * change[row] / np.maximum(2 * step[row], 1e-12))
+    return np.asarray((ragged.sums(step * (y[:-1] + change / 2), row) + np.diff(part_steps)) / WIDTHS)
 
 
 def _noise(x: Floats, y: Floats, first: Ints, counts: Ints) -> tuple[Floats, Floats, Floats]:
     """The noise's deviation over all readings and over the last fifth, and the share of steps that go down."""
     share = np.clip((x[1:-1] - x[:-2]) / np.maximum(x[2:] - x[:-2], 1e-12), 0, 1)
     miss = np.abs(y[1:-1] - y[:-2] - share * (y[2:] - y[:-2])) * np.sqrt(np.pi / 4 / (1 - share + share**2))
-    inside = np.ones(len(y), bool)
-    inside[first], inside[first + counts - 1] = False, False
-    total = np.concatenate([[0], np.cumsum(miss * inside[1:-1])])
     stop, recent = first + counts - 2, np.minimum(np.maximum(counts // 5, 3), counts - 2)
-    falls = np.concatenate([[0], np.cumsum(np.diff(y) < -1e-9)])
-    return (
-        (total[stop] - total[first]) / (counts - 2) + LEAST_NOISE,
-        (total[stop] - total[stop - recent]) / recent + LEAST_NOISE,
-        (falls[stop + 1] - falls[first]) / (counts - 1),
-    )
+    earlier, later = ragged.sums(miss, np.column_stack([first, stop - recent, stop])).T
+    falls = ragged.sums(np.diff(y) < -1e-9, np.column_stack([first, stop + 1]))[:, 0]
+    return (earlier + later) / (counts - 2) + LEAST_NOISE, later / recent + LEAST_NOISE, falls / (counts - 1)
 
 
 def _line_operators() -> Floats:

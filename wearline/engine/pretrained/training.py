@@ -24,6 +24,7 @@ from wearline.numerics.arrays import Floats
 
 TORCH = Backend(
     functional.linear,
+    torch.matmul,
     torch.relu_,
     torch.exp,
     lambda values: values * torch.rsqrt((values * values).mean(-1, keepdim=True) + 1e-5),
