@@ -33,8 +33,8 @@ def check_fleet(context: Any, session: Session, fleet: str) -> CheckResult:
     """Writes the checked tables, and records whether the stages may use them."""
     with session.guard(fleet, context.retry_number):
         refit = with_progress(session[fleet], context)
-        refit.withdraw_pass()
-        intake = check_inputs(refit.lake, fleet, refit.kind, refit.config, refit.division)
+        passed = refit.withdraw_pass()
+        intake = check_inputs(refit.lake, fleet, refit.kind, refit.config, refit.division, passed)
         refit.dated, facts = intake.dated, {}
         for name in list(intake.tables):
             refit.store(name, intake.tables.pop(name))

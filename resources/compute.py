@@ -6,7 +6,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -117,8 +117,17 @@ class Compute:
 
 
 def _on_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-    with ThreadPoolExecutor(LOCAL_THREADS) as pool:
-        yield from pool.map(function, items)  # which cancels the tasks that have not begun, if one fails
+    """A task begins only when an earlier result has been taken, which bounds the results held in memory."""
+    pool, pending = ThreadPoolExecutor(LOCAL_THREADS), deque[Future[Any]]()
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > LOCAL_THREADS:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 class _Task:

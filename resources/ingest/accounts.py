@@ -29,7 +29,8 @@ class Account:
     notices: list[str]
 
     @classmethod
-    def of(cls, checked: Checked, source: Input) -> "Account":
+    def of(cls, checked: Checked, source: Input, validated: Sequence[int] = ()) -> "Account":
+        """Rows with a precedence that is `validated` have met the expectations in an earlier run."""
         rows, judged = checked.accepted, checked.judged.sort_values(["source_id", "source_line"], kind="stable")
         counts = judged["reason"].value_counts()[:KEPT_REASONS]
         first = judged[judged["reason"].isin(counts.index)].groupby("reason", observed=True).head(KEPT_REFUSALS)
@@ -45,7 +46,7 @@ class Account:
                 rows=first["reason"].map(dict(counts.items())).mask(first["reason"].duplicated(), 0).astype(int)
             ),
             checked.files,
-            validate_accepted(rows, source),
+            validate_accepted(rows, source, ~np.isin(checked.precedence, validated)),
             float(rows["time"].max()) if "time" in rows else np.nan,
             checked.notices,
         )

@@ -1,18 +1,17 @@
 """Raw rows into checked tables: at once, or for a large fleet a bucket at a time."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from dagster_wearline.resources.ingest.accounts import Account
-from dagster_wearline.resources.ingest.division import Division, Output
+from dagster_wearline.resources.ingest.division import Division, Output, Pieces
 from dagster_wearline.resources.ingest.ledger import Entry, counting
 from dagster_wearline.resources.ingest.merging import check_input, merge_entries, parts_holding, raw_rows
 from dagster_wearline.resources.storage.lake import Lake
 from dagster_wearline.resources.storage.parts import Parts
-from dagster_wearline.resources.storage.pieces import Piece
 
 from wearline.config import FleetConfig
 from wearline.inputs.buckets import WHOLE, Bucket
@@ -37,12 +36,19 @@ class RawFleet:
     dated: bool
     now: float
     tally: Tally | None = None
+    passed: Collection[int] = ()  # the readings of files that last passed the checks, with these settings and this code
 
     def buckets(self, division: Division) -> list[Bucket]:
         kind = kind_named(self.config.kind)
         if not kind.is_divisible(self.config) or len(division.buckets(sum(e.rows_read for e in self.ledger))) == 1:
             return [WHOLE]
-        return division.buckets(sum(self.stored(source.name)[0] for source in kind.inputs))
+        rows = sum(self.stored(source.name)[0] for source in kind.inputs)
+        return division.small_buckets(rows) if len(division.buckets(rows)) > 1 else [WHOLE]
+
+    def validated(self, name: str) -> list[int]:
+        """The precedences of an input's rows that need no validating again. A file that goes may bring others back."""
+        own = [entry for entry in self.ledger if entry.input == name and entry.source_id in self.passed]
+        return [entry.precedence for entry in own] if all(entry.counts for entry in own) else []
 
     def stored(self, name: str) -> tuple[int, set[str]]:
         """The rows and the columns of the parts that must be read for an input."""
@@ -71,7 +77,8 @@ def _check(raw: RawFleet, bucket: Bucket) -> tuple[dict[str, Account], dict[str,
     accepted = {name: each.accepted for name, each in checked.items()}
     newest = raw.tally.newest if raw.tally else -np.inf
     doubts = fleet_doubts(accepted, inputs, raw.config, raw.now if raw.dated else None, newest)
-    return {source.name: Account.of(checked[source.name], source) for source in inputs}, accepted | {
+    accounts = {each.name: Account.of(checked[each.name], each, raw.validated(each.name)) for each in inputs}
+    return accounts, accepted | {
         "rejected_rows": _joined([each.refused for each in checked.values()], REJECTED_ROWS),
         "conflicts": _joined([each.conflicts for each in checked.values()], CONFLICTS),
         "data_warnings": _joined(doubts, DATA_WARNINGS),
@@ -82,13 +89,12 @@ def _in_buckets(raw: RawFleet, division: Division, buckets: list[Bucket]) -> tup
     if raw.dated or "value_unit" in raw.stored("readings")[1]:
         tallies = division.map(_tally, [(raw, bucket) for bucket in buckets], "Counting dates and measures")
         raw = replace(raw, tally=Tally.total(list(tallies)))
-    output, declared = Output(division.scratch, raw.name, raw.dated), tables_of(kind_named(raw.config.kind))
-    tasks = [(raw, bucket, output) for bucket in buckets]
-    accounts, doubts, pieces = zip(*division.map(_check_bucket, tasks, "Checking buckets"), strict=True)
+    tasks = [(raw, bucket, division.output(raw.name, raw.dated)) for bucket in buckets]
+    files, results = division.make_tables(_check_bucket, tasks, "Checking buckets")
+    accounts, doubts = zip(*results, strict=True)
     warnings = _joined(list(doubts), DATA_WARNINGS)
     is_told = (warnings["check"] == "no_reversed_direction") & warnings["check"].duplicated()
-    files = division.join({declared[name]: [each[name] for each in pieces] for name in pieces[0]})
-    tables = {table.name: file for table, file in files} | {"data_warnings": warnings[~is_told]}
+    tables = files | {"data_warnings": warnings[~is_told]}
     return {name: Account.total([each[name] for each in accounts]) for name in accounts[0]}, tables
 
 
@@ -101,14 +107,13 @@ def _tally(task: tuple[RawFleet, Bucket]) -> Tally:
     return tally_rows(rows, replace(known, units=units.accepted), raw.now)
 
 
-def _check_bucket(
-    task: tuple[RawFleet, Bucket, Output],
-) -> tuple[dict[str, Account], pd.DataFrame, Mapping[str, Piece]]:
+def _check_bucket(task: tuple[RawFleet, Bucket, Output]) -> tuple[Pieces, tuple[dict[str, Account], pd.DataFrame]]:
     raw, bucket, output = task
     accounts, tables = _check(raw, bucket)
     doubts, declared = tables.pop("data_warnings"), tables_of(kind_named(raw.config.kind))
     doubts = doubts.astype(dict.fromkeys(doubts.select_dtypes("category"), "str"))
-    return accounts, doubts, {name: output.write(declared[name], tables.pop(name), bucket) for name in list(tables)}
+    pieces = {declared[name]: output.piece(declared[name], tables.pop(name), bucket) for name in list(tables)}
+    return pieces, (accounts, doubts)
 
 
 def _joined(frames: list[pd.DataFrame], table: Table) -> pd.DataFrame:

@@ -15,7 +15,7 @@ import pyarrow as pa
 from dagster_wearline.resources.ingest.ledger import Entry, load_ledger, named_parts, save_ledger
 from dagster_wearline.resources.ingest.repeats import EARLIER_IDS, FIRST_LINE, extended
 from dagster_wearline.resources.storage.lake import Lake
-from dagster_wearline.resources.storage.parquet import Group, split_by_bucket, trimmed
+from dagster_wearline.resources.storage.parquet import Group, split_by_bucket, stored_groups, trimmed
 from dagster_wearline.resources.storage.parts import Parts, new_part_name
 
 from wearline.inputs import Input
@@ -252,7 +252,7 @@ def _rewrite(store: Parts, name: str, pack: list[Part]) -> None:
 def _changed_rows(store: Parts, part: Part) -> Iterator[Group]:
     kept, start = np.ones(part.rows, bool), 0
     kept[part.dropped] = False
-    for rows, bucket in store.groups(part.name):
+    for rows, bucket in stored_groups(store.path(part.name)):
         if EARLIER_IDS not in part.columns:  # only a part that is new can gain repeating rows
             rows = _with_history(rows, part.repeating, start)
         yield Group(trimmed(rows.filter(kept[start : start + len(rows)])), bucket)

@@ -13,6 +13,7 @@ import pandas as pd
 from dagster_wearline.resources.ingest.imports import deferring
 
 from wearline.inputs import Input
+from wearline.numerics.arrays import Bools
 
 BATCH_ROWS = 2_000_000
 _IN_USE = threading.Lock()  # its context keeps the batch that is being validated
@@ -54,12 +55,16 @@ def _validate(name: str, expectations: list[Any], rows: pd.DataFrame) -> Outcome
     return Outcome([each.description for each in expectations], list(dict.fromkeys(failures)))
 
 
-def validate_accepted(rows: pd.DataFrame, source: Input) -> Outcome:
+def validate_accepted(rows: pd.DataFrame, source: Input, is_new: Bools) -> Outcome:
     if not len(rows):
         return Outcome([], [])
     with _IN_USE:
         expectations = list(_of_columns(_great_expectations()[0].expectations, rows, source))
-        return _validate(f"{source.name}_accepted", expectations, rows)
+        if not is_new.any():
+            return Outcome([each.description for each in expectations], [])
+        # It fingerprints every column that it is given, which takes longer than the expectations do.
+        rows = rows.filter({each.column: None for each in expectations})
+        return _validate(f"{source.name}_accepted", expectations, rows if is_new.all() else rows[is_new])
 
 
 def validate_filled(rows: pd.DataFrame, source: Input) -> Outcome:

@@ -17,7 +17,7 @@ from wearline.inputs.checks.known import Known
 from wearline.inputs.checks.merging import Merged, merge_rows
 from wearline.inputs.readers.reader import join_frames
 from wearline.inputs.supplied import bare_rows
-from wearline.numerics.arrays import sort_rows
+from wearline.numerics.arrays import Ints, sort_rows
 from wearline.tables.inputs import SOURCE_FILES
 
 OUTCOMES = ["rows_accepted", "rows_refused", "rows_duplicate", "rows_superseded"]
@@ -26,6 +26,7 @@ OUTCOMES = ["rows_accepted", "rows_refused", "rows_duplicate", "rows_superseded"
 @dataclass(frozen=True)
 class Checked:
     accepted: pd.DataFrame
+    precedence: Ints  # for each of those, that of the reading which it came from
     refused: pd.DataFrame  # from files that are still there or were removed; an overwritten file's are superseded
     conflicts: pd.DataFrame
     files: pd.DataFrame  # the rows of `source_files`
@@ -112,12 +113,12 @@ def check_input(
     def per_file(ids: Any) -> Any:
         return np.where(counts, np.bincount(np.asarray(ids, np.int32), minlength=rank.max(initial=0) + 1)[rank], 0)
 
-    read = files["rows_read"] * (bucket.low == 0)
+    read, precedence = files["rows_read"] * (bucket.low == 0), merged.accepted.pop("source_id").to_numpy(np.int32)
     stale = merged.refused["source_id"].isin(rank[counts & (files["state"] == "overwritten")])
     refused = merged.refused[~stale]
     files = files.assign(
         state=files["state"].mask(files["is_forgotten"].astype(bool), "forgotten"),
-        rows_accepted=per_file(merged.accepted.pop("source_id")),
+        rows_accepted=per_file(precedence),
         rows_refused=per_file(refused["source_id"]),
         rows_duplicate=per_file(merged.duplicate_ids) + repeated,
         rows_superseded=np.where(
@@ -129,6 +130,7 @@ def check_input(
     rows_judged = int((read - repeated)[present].sum() - judged["is_expected"].sum())
     return Checked(
         merged.accepted,
+        precedence,
         refused.drop(columns="source_id").assign(input=source.name),
         merged.conflicts.assign(input=source.name),
         files[SOURCE_FILES.names],

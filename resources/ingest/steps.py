@@ -1,6 +1,6 @@
 """A run's first half: sources into raw tables, and raw tables into checked ones."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,14 +67,21 @@ def ingest_inputs(
     return results
 
 
-def check_inputs(lake: Lake, fleet: str, kind: Kind, config: FleetConfig, division: Division | None = None) -> Intake:
+def check_inputs(
+    lake: Lake,
+    fleet: str,
+    kind: Kind,
+    config: FleetConfig,
+    division: Division | None = None,
+    passed: Collection[int] = (),
+) -> Intake:
     ledger = load_ledger(lake, fleet)
     try:
         dated = fleet_clock(ledger)
     except InputError:  # a verdict reports it
         dated = False
     now = float(to_days(pd.Series([pd.Timestamp.now("UTC")]))[0])
-    accounts, tables = checked_tables(RawFleet(lake, fleet, config, ledger, dated, now), division)
+    accounts, tables = checked_tables(RawFleet(lake, fleet, config, ledger, dated, now, passed=passed), division)
     times = [accounts[source.name].newest for source in kind.inputs if source.primary and dated]
     verdicts = [
         *file_verdicts(kind, config, accounts, ledger),

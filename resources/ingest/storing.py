@@ -14,7 +14,7 @@ from dagster_wearline.resources.ingest.sources.source import SAMPLE_ROWS, Delive
 from dagster_wearline.resources.storage.lake import Lake
 from dagster_wearline.resources.storage.parquet import split_by_bucket
 from dagster_wearline.resources.storage.parts import Parts, new_part_name
-from dagster_wearline.resources.storage.pieces import join_pieces
+from dagster_wearline.resources.storage.pieces import Joining
 
 from wearline.inputs import Input
 from wearline.inputs.readers import ReadResult
@@ -102,15 +102,16 @@ def _store(store: Parts, waiting: list[tuple[Entry, ReadResult | Records]], ledg
     part, dated = new_part_name(first.source_id), bool(first.is_dated)
     with store.exchanging([part], (), partial(named_parts, store.lake, store.fleet)):
         if isinstance(read, LongRead):
-            join_pieces(store.path(part), read.pieces, store.table, partial(_with_origin, store, first))
+            with Joining(store.path(part), store.table, partial(_with_origin, store, first)) as joining:
+                for piece in read.pieces:
+                    joining.add(piece)
+                    piece.discard()
         else:
             rows = joined_files([(result, entry.source_file, entry.source_id) for entry, result in waiting])
             store.write(part, split_by_bucket(to_arrow(rows, store.table, {"fleet": store.fleet}, dated)))
         for entry, _ in waiting:
             entry.part = part
         save_ledger(store.lake, store.fleet, ledger)
-    for piece in read.pieces if isinstance(read, LongRead) else ():
-        piece.place.unlink(missing_ok=True)
     waiting.clear()
 
 

@@ -5,8 +5,8 @@ without the others. From a file with no such list it is sifted out.
 """
 
 import json
-from collections.abc import Collection, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ from wearline.numerics.arrays import Ints, sort_rows
 from wearline.tables import Table
 from wearline.tables.arrow import CATEGORIES, to_arrow, to_frame
 
-GROUP_ROWS = 1_000_000
+GROUP_ROWS, ENCODED_AT_ONCE, TRIED_ROWS = 1_000_000, 65_536, 20_000
 SPLIT_FROM_ROWS, SPLIT_GROUP_ROWS, MOST_SPLITS = 250_000, 32_000, 128
 BUCKETS_KEY = b"wearline.buckets"
 
@@ -77,29 +77,60 @@ def trimmed(rows: pa.Table) -> pa.Table:
 
 
 def write_groups(path: Place, groups: Iterator[Group], revision: Revision | None = None) -> None:
-    first = next(groups)
+    with writing_groups(path, next(groups), revision) as write:
+        for group in groups:
+            write(group)
+
+
+@contextmanager
+def writing_groups(path: Place, first: Group, revision: Revision | None = None) -> Iterator[Callable[[Group], None]]:
+    """Gives a function that takes the further groups. Each is written while the caller makes the next."""
     schema, buckets = first.rows.schema, list[Bucket]()
     repeating = [each.name for each in schema if pa.types.is_dictionary(each.type) or pa.types.is_string(each.type)]
     with (
         atomically(path, revision=revision) as draft,
         pq.ParquetWriter(
-            draft, schema, use_dictionary=repeating, store_schema=False, write_page_checksum=True
+            draft,
+            schema,
+            use_dictionary=repeating,
+            compression=_compression(first.rows),
+            store_schema=False,
+            write_batch_size=ENCODED_AT_ONCE,
+            write_page_checksum=True,
         ) as writer,
-        ThreadPoolExecutor(1) as aside,  # writes each slice while the next is converted
+        ThreadPoolExecutor(1) as aside,
     ):
 
-        def write(group: Group) -> None:
+        def encode(group: Group) -> None:
             for start in range(0, len(group.rows) or 1, GROUP_ROWS):
                 writer.write_table(group.rows.slice(start, GROUP_ROWS).cast(schema), GROUP_ROWS)
                 buckets.append(group.bucket)
 
-        writing = aside.submit(write, first)
-        for group in groups:
+        def write(group: Group) -> None:
+            nonlocal writing
             writing.result()
-            writing = aside.submit(write, group)
+            writing = aside.submit(encode, group)
+
+        writing: Future[None] = aside.submit(encode, first)
+        yield write
         writing.result()
         if set(buckets) != {WHOLE}:
             writer.add_key_value_metadata({BUCKETS_KEY: json.dumps(buckets, separators=(",", ":"))})
+
+
+def _compression(rows: pa.Table) -> str | dict[str, str]:
+    """Noisy measurements hardly shrink, and take several times as long to write and to read if they are compressed."""
+    if len(rows) < TRIED_ROWS or any(pa.types.is_nested(each.type) for each in rows.schema):
+        return "snappy"
+
+    def shrinks(column: pa.ChunkedArray) -> bool:
+        plain = column[:TRIED_ROWS].to_numpy().tobytes()
+        return len(pa.compress(plain, "snappy")) < 0.6 * len(plain)
+
+    return {
+        name: "none" if pa.types.is_floating(column.type) and not shrinks(column) else "snappy"
+        for name, column in zip(rows.column_names, rows.columns, strict=True)
+    }
 
 
 @contextmanager
@@ -127,6 +158,13 @@ def buckets_in(file: pq.ParquetFile) -> list[Bucket]:
     """Of each row group."""
     listed = json.loads((file.metadata.metadata or {}).get(BUCKETS_KEY, "[]"))
     return [Bucket(*each) for each in listed] if len(listed) == file.num_row_groups else [WHOLE] * file.num_row_groups
+
+
+def stored_groups(path: Place) -> Iterator[Group]:
+    """The rows exactly as they are stored."""
+    with opened(path) as file:
+        for index, bucket in enumerate(buckets_in(file)):
+            yield Group(file.read_row_group(index), bucket)
 
 
 def read_table(path: Place, table: Table, without: Collection[str] = (), bucket: Bucket = WHOLE) -> pd.DataFrame:

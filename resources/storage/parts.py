@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from dagster_wearline.resources.storage.files import Place, read_note, write_text
 from dagster_wearline.resources.storage.lake import Lake
-from dagster_wearline.resources.storage.parquet import Group, buckets_in, opened, read_slices, read_table, write_groups
+from dagster_wearline.resources.storage.parquet import Group, opened, read_slices, read_table, write_groups
 
 from wearline.inputs.buckets import WHOLE, Bucket
 from wearline.tables import Table
@@ -51,12 +51,6 @@ class Parts:
             if found and all(each and each.has_min_max and not each.null_count for each in found):
                 ranges[name] = min(each.min for each in found), max(each.max for each in found)
         return Shape(metadata.num_rows, {f.name: str(f.type) for f in schema}, ranges)
-
-    def groups(self, part: str) -> Iterator[Group]:
-        """The rows exactly as they are stored."""
-        with opened(self.path(part)) as file:
-            for index, bucket in enumerate(buckets_in(file)):
-                yield Group(file.read_row_group(index), bucket)
 
     def write(self, part: str, groups: Iterator[Group]) -> None:
         write_groups(self.path(part), groups)

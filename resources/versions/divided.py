@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import pandas as pd
-from dagster_wearline.resources.ingest.division import Division, Output
+from dagster_wearline.resources.ingest.division import Division, Output, Pieces
 from dagster_wearline.resources.storage.files import Place
 from dagster_wearline.resources.storage.parquet import read_by_unit, read_table, row_count
-from dagster_wearline.resources.storage.pieces import Piece
 from dagster_wearline.resources.versions.identity import Columns, Identity, Print, columns_in, fingerprints, identity_of
 from dagster_wearline.resources.versions.inputs import CheckedInputs
 
@@ -55,7 +54,7 @@ class Divided:
         return cls(inputs, division) if len(division.buckets(rows, units)) > 1 else None
 
     def _survey(self, columns: Columns | None) -> tuple[Sequence[dict[str, Print]], Sequence[pd.DataFrame]]:
-        tasks = [(self.inputs, bucket, columns) for bucket in self.division.buckets(self.rows)]
+        tasks = [(self.inputs, bucket, columns) for bucket in self.division.small_buckets(self.rows)]
         prints, surveys = zip(*self.division.map(_survey, tasks, "Surveying buckets"), strict=True)
         return prints, surveys
 
@@ -64,7 +63,7 @@ class Divided:
         return self.division.buckets(self.rows, len(self.readings))
 
     def _rows_of(self, units: Collection[str], label: str) -> Tables:
-        tasks = [(self.inputs, bucket, units) for bucket in self.division.buckets(self.rows)]
+        tasks = [(self.inputs, bucket, units) for bucket in self.division.small_buckets(self.rows)]
         return _joined(list(self.division.map(_rows_of, tasks, label)))
 
     @cached_property
@@ -83,20 +82,18 @@ class Divided:
     def compute(self) -> tuple[dict[str, Place], Fleet]:
         """Every stage's tables as scratch files, and the fleet from which to draw the report."""
         assert self.sample
-        inputs, scratch, declared = self.inputs, self.division.scratch, tables_of(self.inputs.kind)
-        output = Output(scratch, inputs.name, inputs.dated, self.identity.version)
+        inputs, declared = self.inputs, tables_of(self.inputs.kind)
+        output = self.division.output(inputs.name, inputs.dated, self.identity.version)
         sampled = {name: output.file(declared[name], rows) for name, rows in self.sampled.items()}
         job = _Job(inputs, self.identity.as_of, self.sample, sampled, output)
         tasks = [(job, bucket) for bucket in self.buckets]
-        pieces, ahead = zip(*self.division.map(_forecast, tasks, "Forecasting buckets"), strict=True)
-        joined = self.division.join({declared[name]: [each[name] for each in pieces] for name in pieces[0]})
-        files = {table.name: file for table, file in joined}
+        of_buckets, ahead = self.division.make_tables(_forecast, tasks, "Forecasting buckets")
 
         @cache
         def load(name: str) -> pd.DataFrame:
             if name == "units":
                 return self._fleet({name: inputs.load(name)}, None)[name]
-            return read_by_unit(files[name], declared[name]) if name in pieces[0] else fleet[name]
+            return read_by_unit(of_buckets[name], declared[name]) if name in of_buckets else fleet[name]
 
         def with_units(names: Sequence[str]) -> Fleet:
             assert self.sample
@@ -107,10 +104,8 @@ class Divided:
         whole = Whole(load, Prospects.joined(ahead), with_units)
         del ahead
         fleet = self._fleet(self.sampled, whole)
-        files |= {
-            table.name: output.file(table, fleet[table.name]) for table in joint_tables(inputs.kind, inputs.config)
-        }
-        return files, fleet
+        joint = {each.name: output.file(each, fleet[each.name]) for each in joint_tables(inputs.kind, inputs.config)}
+        return of_buckets | joint, fleet
 
 
 @dataclass(frozen=True)
@@ -133,15 +128,15 @@ def _rows_of(task: tuple[CheckedInputs, Bucket, Collection[str]]) -> Tables:
     return {name: _only(rows, rows["unit"].isin(units)) for name, rows in inputs.tables(bucket).items()}
 
 
-def _forecast(task: tuple[_Job, Bucket]) -> tuple[dict[str, Piece], Prospects]:
+def _forecast(task: tuple[_Job, Bucket]) -> tuple[Pieces, Prospects]:
     job, bucket = task
     declared, names = tables_of(job.inputs.kind), job.sample.weights.index
     guests = names[~bucket.holds_units(names)]
     company = {name: read_table(file, declared[name]) for name, file in job.sampled.items()}
     company = {name: _only(rows, rows["unit"].isin(guests)) for name, rows in company.items()}
     fleet = job.inputs.fleet(_joined([job.inputs.tables(bucket), company]), job.as_of)
-    fleet = replace(fleet, given_sample=job.sample, is_bucket=True)
-    pieces = {table.name: job.output.write(table, rows, bucket) for table, rows in bucket_tables(fleet, guests)}
+    fleet = replace(fleet, given_sample=job.sample, guests=guests)
+    pieces = {table: job.output.piece(table, rows, bucket) for table, rows in bucket_tables(fleet)}
     ahead = prospects(fleet)
     return pieces, ahead[~ahead.table["unit"].isin(guests).to_numpy()]
 

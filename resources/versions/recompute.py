@@ -14,7 +14,7 @@ import pandas as pd
 from dagster_wearline.resources.compute import Compute
 from dagster_wearline.resources.ingest.checking import RawFleet, checked_tables
 from dagster_wearline.resources.ingest.checks import fleet_clock
-from dagster_wearline.resources.ingest.division import Division, Output
+from dagster_wearline.resources.ingest.division import Division
 from dagster_wearline.resources.ingest.ledger import counting, from_ranges, load_ledger
 from dagster_wearline.resources.ingest.merging import merge_entries
 from dagster_wearline.resources.storage.lake import Lake
@@ -80,7 +80,7 @@ def _divided(
         kind, current = kind_named(config.kind), Versions(lake, fleet).current
         units = row_count(lake.table_file(RUL_FORECASTS.name, fleet, current)) if current else 0
         if kind.is_divisible(config) and len(division.buckets(raw.stored("readings")[0], units)) > 1:
-            tables, output = checked_tables(raw, division)[1], Output(division.scratch, fleet, raw.dated)
+            tables, output = checked_tables(raw, division)[1], division.output(fleet, raw.dated)
             names = (*(source.name for source in kind.inputs), "rejected_rows")
             files = {name: output.file(tables_of(kind)[name], tables.pop(name)) for name in names}
             divided = Divided.of(CheckedInputs(fleet, config, raw.dated, cut, files), division)

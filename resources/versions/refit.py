@@ -9,13 +9,13 @@ from functools import cached_property
 import pandas as pd
 import pyarrow as pa
 from dagster_wearline.resources.compute import Compute
-from dagster_wearline.resources.ingest.division import Division, Output
-from dagster_wearline.resources.ingest.ledger import as_ranges
-from dagster_wearline.resources.storage.files import Place, place_copy, read_note, remove_folder, write_text
+from dagster_wearline.resources.ingest.division import Division
+from dagster_wearline.resources.ingest.ledger import as_ranges, from_ranges
+from dagster_wearline.resources.storage.files import Place, digest, place_copy, read_note, remove_folder, write_text
 from dagster_wearline.resources.storage.lake import Lake
 from dagster_wearline.resources.storage.parquet import read_table
 from dagster_wearline.resources.versions.divided import Divided
-from dagster_wearline.resources.versions.identity import Identity, identify
+from dagster_wearline.resources.versions.identity import Identity, code_version, identify
 from dagster_wearline.resources.versions.inputs import CheckedInputs
 from dagster_wearline.resources.versions.log import Versions
 
@@ -50,7 +50,9 @@ class Refit:
             self.tables = tables_of(self.kind)
             self.made = {table.name: table for stage in stages_of(self.kind) for table in stage.makes}
             self.compute = Compute(request.scheduler or whole.settings.scheduler)
-            self.division = Division(self.compute.map_buckets, lake.scratch(name), whole.settings.bucket_rows)
+            self.division = Division(
+                self.compute.map_buckets, lake.scratch(name), whole.settings.bucket_rows, bool(self.compute.scheduler)
+            )
             self.versions = Versions(lake, name)
             self.dated = bool(read_note(self._passed_note).get("dated"))
             held.callback(remove_folder, self.division.scratch)
@@ -64,12 +66,20 @@ class Refit:
     def _passed_note(self) -> Place:
         return self.lake.state(self.name, "passed.json")
 
-    def withdraw_pass(self) -> None:
+    @property
+    def _rules(self) -> str:
+        return digest(self.config.model_dump(), code_version(self.config))
+
+    def withdraw_pass(self) -> set[int]:
+        """Returns the readings of files that had passed, unless the settings or the code have changed since."""
+        note = read_note(self._passed_note)
         self._passed_note.unlink(missing_ok=True)
+        return from_ranges(note["source_ids"]) if note.get("rules") == self._rules else set()
 
     def record_pass(self, source_ids: list[int]) -> None:
         """The checked tables on disk have passed, so the later stages may use them, in this run or another."""
-        write_text(self._passed_note, json.dumps({"dated": self.dated, "source_ids": as_ranges(source_ids)}))
+        note = {"dated": self.dated, "source_ids": as_ranges(source_ids), "rules": self._rules}
+        write_text(self._passed_note, json.dumps(note))
 
     @cached_property
     def cut(self) -> float | None:
@@ -141,7 +151,7 @@ class Refit:
         target = self._draft(f"{name}.parquet") if is_draft else self.lake.table_file(name, self.name)
         if isinstance(rows, pd.DataFrame):
             version = self.identity.version if table.versioned else ""
-            Output(self.division.scratch, self.name, self.dated, version).write_whole(target, table, rows)
+            self.division.output(self.name, self.dated, version).write_whole(target, table, rows)
         else:
             place_copy(rows, target)
         pa.default_memory_pool().release_unused()

@@ -15,7 +15,7 @@ CONFIG_FILE = "wearline.toml"
 class LakeSettings(Settings):
     scheduler: str | None = None
     """A Dask scheduler, as `tcp://HOST:PORT`, whose workers read files, fit, and work on a large fleet's buckets."""
-    bucket_rows: int = Field(default=5_000_000, ge=1000)
+    bucket_rows: int = Field(default=6_000_000, ge=1000)
     """A large fleet is worked on in buckets of at most this many readings. It changes memory, and no result."""
     webhook: WebAddress | None = None
     """Where to post alerts. A user and password in the address are sent as basic authentication."""

@@ -63,9 +63,9 @@ class Fleet:
     # For backtests: whether to keep each candidate's own forecast, and levels by indicator that stand in for limits.
     detailed: bool = False
     trial_limits: Mapping[str, float] = field(default_factory=dict)
-    # Where a large fleet is worked on in buckets: its sample, and whether this is a bucket or stands for the whole.
+    # Where a large fleet is worked on in buckets, this is one of them or stands for the whole.
     given_sample: Sample | None = None
-    is_bucket: bool = False
+    guests: pd.Index | None = None  # of a bucket: the units of the sample that are there only to be learnt from
     whole: Whole | None = None
 
     def __getitem__(self, table: str) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from dagster_wearline.resources.ingest.vanishing import listing_faults
 from dagster_wearline.resources.storage.files import Place, digest, fetched
 from dagster_wearline.resources.storage.lake import Lake
 from dagster_wearline.resources.storage.parquet import split_by_bucket
-from dagster_wearline.resources.storage.pieces import Piece, write_piece
+from dagster_wearline.resources.storage.pieces import Piece, piece_of
 from dagster_wearline.resources.storage.store import Contents
 
 from wearline.errors import InputError
@@ -161,7 +161,7 @@ def _read(task: tuple[Place, str, Input, FileContext, str, Place]) -> ReadResult
 
     def spill(rows: pd.DataFrame, dated: bool) -> None:
         try:
-            pieces.append(write_piece(scratch, split_by_bucket(to_arrow(rows, source.raw_table, {}, dated))))
+            pieces.append(piece_of(split_by_bucket(to_arrow(rows, source.raw_table, {}, dated)), scratch))
         except OSError as error:
             faults.append(error)
             raise
