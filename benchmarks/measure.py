@@ -1,5 +1,6 @@
 """Time and peak memory of a command, each in a process of its own and under a cap on memory."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -42,6 +43,8 @@ def measure(*command: object, cap_gib: float = 6.0) -> Cost:
 
 
 def wearline(*arguments: object, cap_gib: float = 6.0) -> Cost:
+    for package in ("wearline", "dagster_wearline", "assets", "resources", "pipelines"):  # as an installation does
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     return measure(sys.executable, "-m", "dagster_wearline", *arguments, cap_gib=cap_gib)
 
 

@@ -1,8 +1,5 @@
 """The `wearline` command. Each command imports what it needs when it runs, so that help is instant."""
 
-import atexit
-import gc
-import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -11,6 +8,7 @@ from typing import Annotated
 import typer
 from dagster_wearline.pipelines.cli import demo, files, querying, running, setup, versioning
 from dagster_wearline.pipelines.cli.output import warn
+from dagster_wearline.pipelines.cli.process import tune_process
 
 import wearline
 from wearline.errors import WearlineError
@@ -65,11 +63,7 @@ def _options(
 
 
 def main() -> None:
-    # Threads only slow the engine's small matrices, and would make results depend on the machine.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Dagster and Great Expectations load a million objects, which each full collection would walk, and the exit too.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    tune_process()
     try:
         app(prog_name="wearline")
     except WearlineError as error:

@@ -19,7 +19,7 @@ from dagster_wearline.resources.storage.store import Revision
 
 from wearline.errors import LakeError
 from wearline.inputs.buckets import HASHES, WHOLE, Bucket, bucket_hashes, buckets_for
-from wearline.numerics.arrays import Ints, sort_rows
+from wearline.numerics.arrays import Ints, taken_in_order
 from wearline.tables import Table
 from wearline.tables.arrow import CATEGORIES, to_arrow, to_frame
 
@@ -179,8 +179,14 @@ def read_table(path: Place, table: Table, without: Collection[str] = (), bucket:
         columns = {}
         for name in names:
             columns[name] = to_frame(file.read([name]))[name]
-            pa.default_memory_pool().release_unused()
+            release_arrow_memory()
         return pd.DataFrame(columns, copy=False)
+
+
+def release_arrow_memory() -> None:
+    """What Arrow's own heap keeps in hand, NumPy cannot use."""
+    if (pool := pa.default_memory_pool()).backend_name != "system":
+        pool.release_unused()
 
 
 def read_by_unit(path: Place, table: Table, without: Collection[str] = (), bucket: Bucket = WHOLE) -> pd.DataFrame:
@@ -188,7 +194,7 @@ def read_by_unit(path: Place, table: Table, without: Collection[str] = (), bucke
     with opened(path) as file:
         is_mixed = len({each for each in buckets_in(file) if each.overlaps(bucket)}) > 1
     rows = read_table(path, table, without, bucket)
-    return sort_rows(rows, ["unit"]) if is_mixed else rows
+    return taken_in_order(rows, ["unit"])[0] if is_mixed else rows
 
 
 def read_head(path: Place, table: Table, count: int) -> pd.DataFrame:

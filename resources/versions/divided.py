@@ -13,7 +13,7 @@ from dagster_wearline.resources.versions.inputs import CheckedInputs
 
 from wearline.inputs.buckets import Bucket
 from wearline.inputs.readers.reader import join_frames
-from wearline.numerics.arrays import sort_rows
+from wearline.numerics.arrays import taken, taken_in_order
 from wearline.paths.sample import Sample, choose_sample
 from wearline.planning.prospects import Prospects
 from wearline.registry.tables import tables_of
@@ -99,7 +99,8 @@ class Divided:
             assert self.sample
             rows = self.readings.reindex(pd.Index(names).difference(self.sample.weights.index, sort=False))
             more = self._rows_of(rows.index[rows.cumsum() <= CHARTED_ROWS], "Gathering readings to chart")
-            return self._fleet(_joined([self.sampled, more]), whole)
+            sampled = {name: each.copy(deep=False) for name, each in self.sampled.items()}
+            return self._fleet(_joined([sampled, more]), whole)
 
         whole = Whole(load, Prospects.joined(ahead), with_units)
         del ahead
@@ -142,15 +143,15 @@ def _forecast(task: tuple[_Job, Bucket]) -> tuple[Pieces, Prospects]:
 
 
 def _only(rows: pd.DataFrame, which: "pd.Series[bool]") -> pd.DataFrame:
-    rows = rows[which].reset_index(drop=True)
+    rows = taken(rows, which.to_numpy())
     return rows.assign(**{str(n): rows[n].cat.remove_unused_categories() for n in rows.select_dtypes("category")})
 
 
 def _joined(parts: Sequence[Tables]) -> Tables:
-    """Of different units, in order of unit."""
+    """Of different units, in order of unit. The parts are used up."""
 
     def table(name: str) -> pd.DataFrame:
-        frames = [part[name].copy(deep=False) for part in parts]
-        return sort_rows(join_frames([rows for rows in frames if len(rows)] or frames[:1]), ["unit"])
+        frames = [part[name] for part in parts]
+        return taken_in_order(join_frames([rows for rows in frames if len(rows)] or frames[:1]), ["unit"])[0]
 
     return {name: table(name) for name in parts[0]}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 from dagster_wearline.resources.storage.files import Place
-from dagster_wearline.resources.storage.parquet import read_by_unit
+from dagster_wearline.resources.storage.parquet import read_by_unit, read_table
 
 from wearline.config import FleetConfig
 from wearline.inputs.as_of import known_at, with_refused_units
@@ -31,18 +31,20 @@ class CheckedInputs:
     def kind(self) -> Kind:
         return kind_named(self.config.kind)
 
-    def load(self, name: str, bucket: Bucket = WHOLE) -> pd.DataFrame:
+    def load(self, name: str, bucket: Bucket = WHOLE, by_unit: bool = True) -> pd.DataFrame:
+        """Unless `by_unit`, the units come in any order."""
         if name == REJECTED_ROWS.name:
             return read_by_unit(self.files[name], REJECTED_ROWS, (), bucket)
         table = next(source.checked_table for source in self.kind.inputs if source.name == name)
-        rows = known_at(read_by_unit(self.files[name], table, ORIGIN, bucket), self.cut)
+        rows = known_at((read_by_unit if by_unit else read_table)(self.files[name], table, ORIGIN, bucket), self.cut)
         if name != "units":
             return rows
         primary = [source.name for source in self.kind.inputs if source.primary]
         return with_refused_units(rows, self.load(REJECTED_ROWS.name, bucket), primary, self.cut)
 
     def tables(self, bucket: Bucket) -> dict[str, pd.DataFrame]:
-        return {source.name: self.load(source.name, bucket) for source in self.kind.inputs}
+        """With the units in any order."""
+        return {source.name: self.load(source.name, bucket, by_unit=False) for source in self.kind.inputs}
 
     def fleet(self, tables: Mapping[str, pd.DataFrame], as_of: float) -> Fleet:
         """In memory. Its `units` has the refused ones already."""

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
-import pyarrow as pa
 from dagster_wearline.resources.compute import Compute
 from dagster_wearline.resources.ingest.division import Division
 from dagster_wearline.resources.ingest.ledger import as_ranges, from_ranges
 from dagster_wearline.resources.storage.files import Place, digest, place_copy, read_note, remove_folder, write_text
 from dagster_wearline.resources.storage.lake import Lake
-from dagster_wearline.resources.storage.parquet import read_table
+from dagster_wearline.resources.storage.parquet import read_table, release_arrow_memory
 from dagster_wearline.resources.versions.divided import Divided
 from dagster_wearline.resources.versions.identity import Identity, code_version, identify
 from dagster_wearline.resources.versions.inputs import CheckedInputs
@@ -154,7 +153,7 @@ class Refit:
             self.division.output(self.name, self.dated, version).write_whole(target, table, rows)
         else:
             place_copy(rows, target)
-        pa.default_memory_pool().release_unused()
+        release_arrow_memory()
 
     def run_stages(self, begin: Callable[[list[str]], None]) -> Fleet:
         """Keeps the stages' tables as drafts, and gives the fleet to report on. `begin` is told of each step."""

@@ -58,6 +58,17 @@ def sort_rows(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     return (frame if order is None else frame.take(order)).reset_index(drop=True)
 
 
+def taken(rows: pd.DataFrame, which: Ints | Bools) -> pd.DataFrame:
+    """Those rows. The frame is used up, column by column, so that a long table is never held twice."""
+    return pd.DataFrame({name: rows.pop(name).array[which] for name in list(rows.columns)}, copy=False)
+
+
+def taken_in_order(rows: pd.DataFrame, columns: list[str]) -> tuple[pd.DataFrame, Ints | None]:
+    """As `sort_rows`, but the frame is used up. Also gives the position that each row had, if any has moved."""
+    order = sort_order([sortable(rows[name]) for name in columns])
+    return rows if order is None else taken(rows, order), order
+
+
 def run_starts(keys: list[NDArray[Any]]) -> Bools:
     """For rows sorted by `keys`: whether each row differs from the one before."""
     starts = np.zeros(len(keys[0]), bool)

@@ -22,7 +22,9 @@ def split_into_cycles(observed: Observations) -> pd.DataFrame:
     events = observed.events.astype({"unit": "str", "event": "str"})[["unit", "time", "event"]]
     series = _series(observed)
     first_reading = pd.Series(np.append(time, np.nan)[series["first"]]).where(series["end"] > series["first"])
-    cycles = _cycles(first_reading.groupby(series["unit"]).min(), events, observed)
+    first_reading = first_reading.groupby(series["unit"]).min()
+    start = service_starts(first_reading, observed.units, not _times_are_no_ages(observed, series))
+    cycles = _cycles(first_reading, start, events)
     paths = series.merge(cycles, on="unit")
 
     first, end = paths["first"].to_numpy(), paths["end"].to_numpy()
@@ -118,8 +120,7 @@ def service_starts(first_reading: "pd.Series[float]", units: pd.DataFrame, are_a
     return stated.astype(float).clip(upper=first_reading).where(stated.notna(), start)
 
 
-def _cycles(first_reading: "pd.Series[float]", events: pd.DataFrame, observed: Observations) -> pd.DataFrame:
-    start = service_starts(first_reading, observed.units, not _times_are_no_ages(observed))
+def _cycles(first_reading: "pd.Series[float]", start: "pd.Series[float]", events: pd.DataFrame) -> pd.DataFrame:
     restarts = events[events["event"].isin(RESTARTS)].drop_duplicates(["unit", "time"])
     endings = events[events["event"].isin(ENDINGS)].sort_values(["time", "event"])
     first_restart = restarts.groupby("unit")["time"].min().reindex(start.index)
@@ -140,11 +141,11 @@ def _cycles(first_reading: "pd.Series[float]", events: pd.DataFrame, observed: O
     return cycles.drop(columns="from").merge(ended, how="left", on=["unit", "cycle"])
 
 
-def _times_are_no_ages(observed: Observations) -> bool:
+def _times_are_no_ages(observed: Observations, series: pd.DataFrame) -> bool:
     """Dates, calendar years, or a counter so far from zero that the whole record is a sliver of it."""
     if observed.dated or not len(observed.indicators):
         return observed.dated
-    time = observed.indicators["time"]
-    time = time[is_sampled(observed.sample, observed.indicators["unit"])] if observed.sample else time
-    earliest, latest = time.min(), time.max()
+    time, series = observed.indicators["time"].to_numpy(float), series[series["end"] > series["first"]]
+    series = series[is_sampled(observed.sample, series["unit"])]
+    earliest, latest = pd.Series(time[series["first"]]).min(), pd.Series(time[series["end"] - 1]).max()
     return bool((earliest >= 1900 and latest <= 2200) or earliest > max(1e4, 10 * (latest - earliest)))

@@ -82,7 +82,7 @@ def _record(observed: Observations) -> Record | None:
     whole = Series(indicators["value"].to_numpy(float), np.cumsum(opens, dtype=np.int32) - 1, unknown, unknown)
     heads = indicators.loc[opens, SERIES]
     extent = whole.reduced(np.maximum, whole.value) - whole.reduced(np.minimum, whole.value)
-    is_chosen = whole.largest_leap() > LEAST_WAY / 2 * extent
+    is_chosen = np.concatenate([part.largest_leap() for part, _ in whole.batches()]) > LEAST_WAY / 2 * extent
     if not (is_chosen := is_chosen & ~heads["unit"].isin(observed.config.screening.skip_units).to_numpy()).any():
         return None
     place = run_starts([sortable(heads["unit"]), sortable(heads["point"])]).cumsum()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,8 +23,9 @@ from wearline.numerics.arrays import (
     holds_lists,
     row_hashes,
     run_starts,
-    sort_order,
     sortable,
+    taken,
+    taken_in_order,
 )
 
 ORIGIN = ("source_file", "source_line", "source_id", "problem")
@@ -109,14 +110,14 @@ def merge_rows(rows: pd.DataFrame, source: Input, known: Known) -> Merged:
     if "problem" in rows:
         del rows["problem"]
     if bad.any():
-        rows = _take(rows, ~bad)
+        rows = taken(rows, ~bad)
 
     key = [name for name in source.table.key if name in rows]
     payload = [str(name) for name in rows if name not in key and name not in ORIGIN]
     none = np.zeros(0, np.int64)
     if not key or not len(rows):
         return Merged(rows, refused, pd.DataFrame(), none, none, notices)
-    rows, order = _sorted(rows, key)
+    rows, order = taken_in_order(rows, key)
     measured = next((name for form in source.forms for name in form if name in rows), None)
     if (
         order is not None
@@ -127,7 +128,7 @@ def merge_rows(rows: pd.DataFrame, source: Input, known: Known) -> Merged:
         and known.config.read.meter_restarts
     ):
         said = list(run_meters_on(rows, order, [name for name in key if name != "time"], measured))
-        rows, notices = _sorted(rows, key)[0] if said else rows, notices + said
+        rows, notices = taken_in_order(rows, key)[0] if said else rows, notices + said
     del order
     starts = run_starts([sortable(rows[name]) for name in key])
     shared = ~(starts & np.append(starts[1:], True))
@@ -139,7 +140,7 @@ def merge_rows(rows: pd.DataFrame, source: Input, known: Known) -> Merged:
     keep = np.ones(len(rows), bool)
     keep[rivals.index[lost]] = False
     ids = rivals["source_id"].to_numpy()
-    return Merged(_take(rows, keep), refused, conflicts, ids[lost & repeated], ids[lost & ~repeated], notices)
+    return Merged(taken(rows, keep), refused, conflicts, ids[lost & repeated], ids[lost & ~repeated], notices)
 
 
 def _settle(rivals: pd.DataFrame, payload: list[str], source: Input) -> tuple[Bools, Bools, pd.DataFrame]:
@@ -173,13 +174,3 @@ def _fill_point(rows: pd.DataFrame) -> None:
         rows["point"] = constant_text("", len(rows))
     elif rows["point"].hasnans:
         rows["point"] = rows["point"].astype("str").fillna("").astype("category")
-
-
-def _sorted(rows: pd.DataFrame, key: list[str]) -> tuple[pd.DataFrame, Ints | None]:
-    """The rows in order, and the position that each had, if any has moved."""
-    order = sort_order([sortable(rows[name]) for name in key])
-    return rows if order is None else _take(rows, order), order
-
-
-def _take(rows: pd.DataFrame, which: Any) -> pd.DataFrame:
-    return pd.DataFrame({name: rows.pop(name).array[which] for name in list(rows.columns)}, copy=False)

@@ -7,14 +7,12 @@ import numpy as np
 import pandas as pd
 
 from wearline.config import FleetConfig
-from wearline.numerics import ragged
 from wearline.numerics.arrays import Bools, Ints, constant_text, run_starts, sort_rows, sortable
 from wearline.paths.screening import flags, values
 from wearline.paths.screening.series import Series
 from wearline.tables.arrow import empty_frame, with_categories
 from wearline.tables.screening import REASONS, SCREENED_READINGS
 
-BATCH_ROWS = 1_000_000
 SOUND = -1
 # Given the first row of each series: its `limit` (NaN for none) and `sign` (1 if wear raises it, -1, or 0 if unknown).
 Aim = Callable[[pd.DataFrame], pd.DataFrame]
@@ -97,10 +95,8 @@ def _reasons(rows: pd.DataFrame, series: Series, screen: Screen, config: FleetCo
         set_aside("standstill", is_open & flags.is_said_stopped(rows, series))
         if is_main and settings.stopped_below is not None:
             set_aside("standstill", is_open & (np.abs(series.value) <= settings.stopped_below))
-    for batch in ragged.batches(series.counts, BATCH_ROWS):
-        start, stop = series.edges[batch.start], series.edges[batch.stop]
-        left = start + np.flatnonzero(is_open[start:stop])
-        part = Series(series.value[left], series.owner[left] - batch.start, series.limit[batch], series.sign[batch])
+    for part, span in series.batches():
+        part, left = part[is_open[span]], span.start + np.flatnonzero(is_open[span])
         part, suspect = part.only(values.may_need_screening(part) | screen.is_load)
         left = left[suspect]
         for rule, find in _value_rules(screen, is_main and settings.valid_range is not None, bool(config.conditions)):

@@ -1,5 +1,6 @@
 """The form in which the rules see readings: many series end to end."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from wearline.numerics.arrays import Bools, Floats, Ints
 from wearline.numerics.samples import run_quantiles
 
 NOISE_LEAP, RANGE_LEAP = 4.8, 0.2
+BATCH_ROWS = 200_000
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,12 @@ class Series:
         extent = self.reduced(np.maximum, self.value) - self.reduced(np.minimum, self.value)
         is_noise = (largest <= NOISE_LEAP * mean) & (largest <= RANGE_LEAP * extent)
         return np.where(is_noise, 0.0, largest)
+
+    def batches(self) -> Iterator[tuple["Series", slice]]:
+        """Neighbouring series that fit the processor's cache, and their rows."""
+        for batch in ragged.batches(self.counts, BATCH_ROWS):
+            rows = slice(self.edges[batch.start], self.edges[batch.stop])
+            yield Series(self.value[rows], self.owner[rows] - batch.start, self.limit[batch], self.sign[batch]), rows
 
     def only(self, chosen: Bools) -> tuple["Series", Ints]:
         """The chosen series alone, and their rows."""
