@@ -21,10 +21,11 @@ from wearline.errors import LakeError
 from wearline.inputs.buckets import HASHES, WHOLE, Bucket, bucket_hashes, buckets_for
 from wearline.numerics.arrays import Ints, taken_in_order
 from wearline.tables import Table
-from wearline.tables.arrow import CATEGORIES, to_arrow, to_frame
+from wearline.tables.arrow import CATEGORIES, coded_array, to_arrow, to_frame
 
 GROUP_ROWS, ENCODED_AT_ONCE, TRIED_ROWS = 1_000_000, 65_536, 20_000
 SPLIT_FROM_ROWS, SPLIT_GROUP_ROWS, MOST_SPLITS = 250_000, 32_000, 128
+ROWS_FOR_A_NAME = 20  # to sift a bucket out of a file, a name costs as much as this many rows
 BUCKETS_KEY = b"wearline.buckets"
 
 
@@ -53,10 +54,11 @@ def groups_of(
 
 def split_by_bucket(rows: pa.Table) -> Iterator[Group]:
     """Each unit's rows stay in their order."""
-    if len(rows) < SPLIT_FROM_ROWS or "unit" not in rows.column_names:
+    size = len(rows) + ROWS_FOR_A_NAME * len(rows["unit"].unique()) if "unit" in rows.column_names else 0
+    if size < SPLIT_FROM_ROWS:
         yield Group(rows)
         return
-    buckets = buckets_for(min(len(rows), MOST_SPLITS * SPLIT_GROUP_ROWS), SPLIT_GROUP_ROWS)
+    buckets = buckets_for(min(size, MOST_SPLITS * SPLIT_GROUP_ROWS), SPLIT_GROUP_ROWS)
     number = (bucket_hashes(rows["unit"]) // (HASHES // len(buckets))).astype(np.uint8)
     rows, counts = rows.take(np.argsort(number, kind="stable")), np.bincount(number, minlength=len(buckets))
     for bucket, start, count in zip(buckets, counts.cumsum() - counts, counts, strict=True):
@@ -65,14 +67,14 @@ def split_by_bucket(rows: pa.Table) -> Iterator[Group]:
 
 
 def trimmed(rows: pa.Table) -> pa.Table:
-    """Parquet stores a dictionary whole, with the texts that no row uses any more."""
+    """Without the texts in its dictionaries that no row uses any more."""
     for index, (name, column) in enumerate(zip(rows.column_names, rows.columns, strict=True)):
         if pa.types.is_dictionary(column.type):
-            whole = column.unify_dictionaries().combine_chunks()
+            whole = column.chunk(0) if column.num_chunks == 1 else column.unify_dictionaries().combine_chunks()
             if len(whole.dictionary) > 1:
-                used = whole.indices.dictionary_encode()
-                texts = whole.dictionary.take(used.dictionary)
-                rows = rows.set_column(index, name, pa.DictionaryArray.from_arrays(used.indices, texts))
+                rows = rows.set_column(
+                    index, name, coded_array(whole.indices.fill_null(-1).to_numpy(), whole.dictionary)
+                )
     return rows
 
 

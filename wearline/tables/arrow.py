@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from wearline.measures.clock import to_timestamps
-from wearline.numerics.arrays import as_category
+from wearline.numerics.arrays import Ints, as_category, run_starts
 from wearline.tables.declaration import Column, Table
 
 ARROW_TYPES = {
@@ -59,7 +59,16 @@ def to_arrow(frame: pd.DataFrame, table: Table, constants: dict[str, str], dated
 
 
 def constant_array(text: str, length: int) -> pa.Array:
-    return pa.DictionaryArray.from_arrays(pa.array(np.zeros(length, np.int32)), [text])
+    return pa.DictionaryArray.from_arrays(pa.array(np.zeros(length, np.int32)), [text], safe=False)
+
+
+def coded_array(codes: Ints, texts: pa.Array) -> pa.Array:
+    """Codes of -1 are null. Parquet stores a dictionary whole, so the texts that no row uses are left out."""
+    used = np.zeros(len(texts) + 1, bool)
+    used[codes[run_starts([codes])]] = True
+    numbers = codes.astype(np.int32) if used[:-1].all() else (used.cumsum(dtype=np.int32) - 1).take(codes)
+    indices = pa.array(numbers, mask=codes < 0 if used[-1] else None)
+    return pa.DictionaryArray.from_arrays(indices, texts.filter(used[:-1]), safe=False)
 
 
 def as_stored(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
@@ -71,9 +80,8 @@ def _array(values: "pd.Series[Any]", column: Column) -> pa.Array:
     target = ARROW_TYPES[column.type]
     if not len(values) or (values.dtype == float and column.type != "number" and values.isna().all()):
         return pa.nulls(len(values), target)
-    if column.type == "text" and isinstance(values.dtype, pd.CategoricalDtype):
-        coded = pa.dictionary(pa.int32(), target)
-        return pa.array(values).cast(coded) if len(values.cat.categories) else pa.nulls(len(values), coded)
+    if column.type == "text" and isinstance(coded := values.array, pd.Categorical):
+        return coded_array(coded.codes, pa.array(coded.categories.astype("str"), target))
     if column.type == "text":
         values = values.astype("str")
     return pa.array(values, from_pandas=True).cast(target)

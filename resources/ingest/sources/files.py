@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -157,23 +158,27 @@ def _hashes(path: Place, prefix: int, size: int) -> tuple[str, str]:
 
 def _read(task: tuple[Place, str, Input, FileContext, str, Place]) -> ReadResult | Records | str:
     path, name, source, context, shown, scratch = task
-    pieces, faults = list[Piece](), list[OSError]()
+    pieces, aside = list[Future[Piece]](), ThreadPoolExecutor(1)
+
+    def store(rows: pd.DataFrame, dated: bool) -> Piece:
+        return piece_of(split_by_bucket(to_arrow(rows, source.raw_table, {}, dated)), scratch)
 
     def spill(rows: pd.DataFrame, dated: bool) -> None:
-        try:
-            pieces.append(piece_of(split_by_bucket(to_arrow(rows, source.raw_table, {}, dated)), scratch))
-        except OSError as error:
-            faults.append(error)
-            raise
+        """Each piece is stored while the next is read."""
+        if pieces:
+            pieces[-1].result()
+        pieces.append(aside.submit(store, rows, dated))
 
-    try:
-        with fetched(path) as file:
-            result = read_one(file, name, source, context, shown, spill)
-    except InputError as error:
-        if faults:  # the lake is at fault, and not the file
-            raise faults[0] from None
-        return str(error)
-    if not pieces or not isinstance(result, ReadResult):
-        return result
-    spill(result.rows, bool(result.dated))
-    return LongRead(result.rows[:SAMPLE_ROWS].copy(), result.dated, result.notes, result.settings, pieces)
+    with aside:
+        try:
+            with fetched(path) as file:
+                result = read_one(file, name, source, context, shown, spill)
+        except InputError as error:
+            if pieces and (fault := pieces[-1].exception()):  # the lake is at fault, and not the file
+                raise fault from None
+            return str(error)
+        if not pieces or not isinstance(result, ReadResult):
+            return result
+        spill(result.rows, bool(result.dated))
+    stored = [each.result() for each in pieces]
+    return LongRead(result.rows[:SAMPLE_ROWS].copy(), result.dated, result.notes, result.settings, stored)

@@ -26,7 +26,7 @@ class Series:
 
     @cached_property
     def edges(self) -> Ints:
-        return np.searchsorted(self.owner, np.arange(len(self.limit) + 1))
+        return np.searchsorted(self.owner, np.arange(len(self.limit) + 1, dtype=self.owner.dtype))
 
     @property
     def counts(self) -> Ints:
