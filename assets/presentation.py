@@ -6,7 +6,7 @@ from typing import Any
 import dagster as dg
 import pandas as pd
 from dagster_wearline.resources.storage.files import Place
-from dagster_wearline.resources.storage.parquet import read_head, read_table, row_count
+from dagster_wearline.resources.storage.parquet import read_head, read_table
 
 from wearline.tables import Table
 
@@ -51,8 +51,8 @@ def escaped(text: str) -> str:
 
 def table_facts(file: Place, table: Table) -> dict[str, Any]:
     """A preview, numbers that the UI plots over time, and the table that an operator looks for first."""
-    name, head = table.name, read_head(file, table, PREVIEW_ROWS)
-    facts: dict[str, Any] = {"dagster/row_count": row_count(file), "preview": markdown(head)}
+    name, (head, count) = table.name, read_head(file, table, PREVIEW_ROWS)
+    facts: dict[str, Any] = {"dagster/row_count": count, "preview": markdown(head)}
     if not len(head):
         return facts
     if name == "model_fits":

@@ -39,11 +39,10 @@ class RawFleet:
     passed: Collection[int] = ()  # the readings of files that last passed the checks, with these settings and this code
 
     def buckets(self, division: Division) -> list[Bucket]:
-        kind = kind_named(self.config.kind)
-        if not kind.is_divisible(self.config) or len(division.buckets(sum(e.rows_read for e in self.ledger))) == 1:
-            return [WHOLE]
-        rows = sum(self.stored(source.name)[0] for source in kind.inputs)
-        return division.small_buckets(rows) if len(division.buckets(rows)) > 1 else [WHOLE]
+        rows = sum(entry.rows_read for entry in self.ledger)  # too many, if any were repeats, but quickly counted
+        if division.divides(self.config, rows):
+            rows = sum(self.stored(source.name)[0] for source in kind_named(self.config.kind).inputs)
+        return division.small_buckets(rows) if division.divides(self.config, rows) else [WHOLE]
 
     def validated(self, name: str) -> list[int]:
         """The precedences of an input's rows that need no validating again. A file that goes may bring others back."""

@@ -3,20 +3,22 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 from dagster_wearline.resources.storage.files import Place
 from dagster_wearline.resources.storage.parquet import groups_of, write_table
 from dagster_wearline.resources.storage.pieces import Joining, Piece, piece_of, scratch_file
 
+from wearline.config import FleetConfig
 from wearline.inputs.buckets import Bucket, buckets_for
 from wearline.numerics.parallel import Mapper
+from wearline.registry.kinds import kind_named
 from wearline.tables import Table
 
 ROWS_FOR_A_UNIT = 100  # a unit's own rows and forecasts take as much memory as this many readings
 SHARES_OF_A_BUCKET, MOST_SHARES = 4, 32
-Task, Result = TypeVar("Task"), TypeVar("Result")
+Result = TypeVar("Result")
 Pieces = Mapping[Table, Piece]
 
 
@@ -55,6 +57,10 @@ class Division:
     bucket_rows: int
     is_remote: bool = False
 
+    def divides(self, config: FleetConfig, rows: int, units: int = 0) -> bool:
+        """Whether a fleet of this size is worked on in buckets."""
+        return kind_named(config.kind).is_divisible(config) and len(self.buckets(rows, units)) > 1
+
     def buckets(self, rows: int, units: int = 0) -> list[Bucket]:
         return buckets_for(rows + ROWS_FOR_A_UNIT * units, self.bucket_rows)
 
@@ -67,7 +73,7 @@ class Division:
         return Output(self.scratch, fleet, dated, version, self.is_remote)
 
     def make_tables(
-        self, function: Callable[[Task], tuple[Pieces, Result]], tasks: Sequence[Task], label: str
+        self, function: Callable[[Any], tuple[Pieces, Result]], tasks: Sequence[Any], label: str
     ) -> tuple[dict[str, Place], list[Result]]:
         """Each table of which the tasks make pieces as one scratch file, and whatever else they give.
 

@@ -63,7 +63,7 @@ def validate_accepted(rows: pd.DataFrame, source: Input, is_new: Bools) -> Outco
         if not is_new.any():
             return Outcome([each.description for each in expectations], [])
         # It fingerprints every column that it is given, which takes longer than the expectations do.
-        rows = rows.filter({each.column: None for each in expectations})
+        rows = rows.filter(sorted({each.column for each in expectations}))
         return _validate(f"{source.name}_accepted", expectations, rows if is_new.all() else rows[is_new])
 
 

@@ -6,7 +6,7 @@ without the others. From a file with no such list it is sifted out.
 
 import json
 from collections.abc import Callable, Collection, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -108,12 +108,13 @@ def writing_groups(path: Place, first: Group, revision: Revision | None = None) 
                 writer.write_table(group.rows.slice(start, GROUP_ROWS).cast(schema), GROUP_ROWS)
                 buckets.append(group.bucket)
 
+        writing = aside.submit(encode, first)
+
         def write(group: Group) -> None:
             nonlocal writing
             writing.result()
             writing = aside.submit(encode, group)
 
-        writing: Future[None] = aside.submit(encode, first)
         yield write
         writing.result()
         if set(buckets) != {WHOLE}:
@@ -199,11 +200,13 @@ def read_by_unit(path: Place, table: Table, without: Collection[str] = (), bucke
     return taken_in_order(rows, ["unit"])[0] if is_mixed else rows
 
 
-def read_head(path: Place, table: Table, count: int) -> pd.DataFrame:
+def read_head(path: Place, table: Table, count: int) -> tuple[pd.DataFrame, int]:
+    """The first rows, and how many there are in all."""
     with opened(path) as file:
         names = _names(file, table, ())
         first = next(file.iter_batches(count, columns=names), None)
-        return to_frame(trimmed(pa.table(first)) if first else file.schema_arrow.empty_table().select(names))
+        head = trimmed(pa.table(first)) if first else file.schema_arrow.empty_table().select(names)
+        return to_frame(head), file.metadata.num_rows
 
 
 def read_slices(

@@ -3,7 +3,7 @@
 import pandas as pd
 from dagster_wearline.resources.versions.identity import code_version
 from dagster_wearline.resources.versions.log import Versions
-from dagster_wearline.resources.versions.recompute import recorded_fleet
+from dagster_wearline.resources.versions.recompute import comparable_fleets
 
 from wearline.errors import WearlineError
 from wearline.planning.changes import CAUSES, moved_units
@@ -21,13 +21,24 @@ def version_before(versions: Versions) -> str | None:
 
 
 def moves_between(versions: Versions, first: str, second: str) -> pd.DataFrame:
-    """`explained_moves`. The cause is `unknown` if the inputs of either version can no longer be forecast."""
-    lake, name = versions.lake, versions.fleet
+    """`explained_moves`. The cause is `unknown` if the inputs of either version can no longer be forecast.
+
+    So it is for most units of a large fleet, where only those that moved farthest towards now are forecast again.
+    """
+    lake, name, records = versions.lake, versions.fleet, [versions.record(each) for each in (first, second)]
     before, after = (lake.read(RUL_FORECASTS, name, each) for each in (first, second))
-    old_code, new_code = (versions.record(each)["code_version"] == code_version() for each in (first, second))
+    unknown = dict.fromkeys(["due_shift", *(f"by_{cause}" for cause in CAUSES)], float("nan"))
+    moved = moved_units(before, after).assign(cause="unknown", **unknown)
     try:
-        old, new = (recorded_fleet(lake, name, versions.record(each)) for each in (first, second))
-        return explained_moves(old, new, before, after, old_code and new_code)
+        with comparable_fleets(lake, name, records, list(moved["unit"])) as (old, new):
+            if new.given_sample:
+                held = {unit for fleet in (old, new) for unit in fleet.paths.table["unit"].unique()}
+                before, after = (each[each["unit"].isin(held)] for each in (before, after))
+            same_code = all(each["code_version"] == code_version() for each in records)
+            explained = explained_moves(old, new, before, after, same_code)
     except (WearlineError, ArithmeticError, LookupError, ValueError):  # an explanation must not fail a run
-        unknown = dict.fromkeys(["due_shift", *(f"by_{cause}" for cause in CAUSES)], float("nan"))
-        return moved_units(before, after).assign(cause="unknown", **unknown)
+        return moved
+    if len(explained) == len(moved):
+        return explained
+    both = pd.concat([explained, moved[~moved["unit"].isin(explained["unit"])]])
+    return both.sort_values(["shift", "unit"], ignore_index=True)

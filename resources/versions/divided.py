@@ -14,6 +14,7 @@ from dagster_wearline.resources.versions.inputs import CheckedInputs
 from wearline.inputs.buckets import Bucket
 from wearline.inputs.readers.reader import join_frames
 from wearline.numerics.arrays import taken, taken_in_order
+from wearline.paths.limits import whole_units
 from wearline.paths.sample import Sample, choose_sample
 from wearline.planning.prospects import Prospects
 from wearline.registry.tables import tables_of
@@ -21,7 +22,7 @@ from wearline.stages.buckets import bucket_tables, joint_tables
 from wearline.stages.fleet import Fleet, Whole
 from wearline.stages.plans import prospects
 
-CHARTED_ROWS = 1_000_000
+GATHERED_ROWS = 1_000_000
 Tables = Mapping[str, pd.DataFrame]
 
 
@@ -43,15 +44,16 @@ class Divided:
     @classmethod
     def of(cls, inputs: CheckedInputs, division: Division) -> "Divided | None":
         """None for a fleet that is worked on whole."""
-        if not inputs.kind.is_divisible(inputs.config):
+        file = inputs.files.get("readings")
+        # Many short records take as much room as a few long ones, so the units are counted where they could decide.
+        if not file or not division.divides(inputs.config, rows := row_count(file), rows):
             return None
-        if len(division.buckets(rows := row_count(file := inputs.files["readings"]), rows)) == 1:
-            return None
-        units = 0  # many short records take as much room as a few long ones
-        if rows <= division.bucket_rows:
+        if not division.divides(inputs.config, rows):
             table = tables_of(inputs.kind)["readings"]
             units = read_table(file, table, set(table.names) - {"unit"})["unit"].nunique()
-        return cls(inputs, division) if len(division.buckets(rows, units)) > 1 else None
+            if not division.divides(inputs.config, rows, units):
+                return None
+        return cls(inputs, division)
 
     def _survey(self, columns: Columns | None) -> tuple[Sequence[dict[str, Print]], Sequence[pd.DataFrame]]:
         tasks = [(self.inputs, bucket, columns) for bucket in self.division.small_buckets(self.rows)]
@@ -71,13 +73,20 @@ class Divided:
         assert self.sample
         return self._rows_of(self.sample.weights.index, "Drawing the sample")
 
-    def _fleet(self, tables: Tables, whole: Whole | None) -> Fleet:
-        fleet = self.inputs.fleet(tables, self.identity.as_of)
-        return replace(fleet, given_sample=self.sample, whole=whole, map=self.division.map)
+    def first_that_fit(self, names: Sequence[str]) -> pd.Index:
+        """Of the units named, as many as may be held beside the sample."""
+        assert self.sample
+        rows = self.readings.reindex(pd.Index(names).difference(self.sample.weights.index, sort=False), fill_value=0)
+        return rows.index[rows.cumsum() <= GATHERED_ROWS]
 
-    def sample_fleet(self) -> Fleet:
-        """Enough for the tables that rest on the sample alone, such as `backtests`."""
-        return self._fleet(self.sampled, None)
+    def sample_fleet(self, further: Collection[str] = (), whole: Whole | None = None) -> Fleet:
+        """The sample and `further` units. It gives their forecasts, and the tables that rest on the sample alone."""
+        assert self.sample
+        parts: list[Tables] = [{name: rows.copy(deep=False) for name, rows in self.sampled.items()}]
+        if len(more := pd.Index(list(further)).difference(self.sample.weights.index)):
+            parts.append(self._rows_of(more, "Gathering readings"))
+        fleet = self.inputs.fleet(_joined(parts), self.identity.as_of)
+        return replace(fleet, given_sample=self.sample, whole=whole, map=self.division.map)
 
     def compute(self) -> tuple[dict[str, Place], Fleet]:
         """Every stage's tables as scratch files, and the fleet from which to draw the report."""
@@ -92,19 +101,14 @@ class Divided:
         @cache
         def load(name: str) -> pd.DataFrame:
             if name == "units":
-                return self._fleet({name: inputs.load(name)}, None)[name]
+                return whole_units(inputs.load(name))
             return read_by_unit(of_buckets[name], declared[name]) if name in of_buckets else fleet[name]
 
-        def with_units(names: Sequence[str]) -> Fleet:
-            assert self.sample
-            rows = self.readings.reindex(pd.Index(names).difference(self.sample.weights.index, sort=False))
-            more = self._rows_of(rows.index[rows.cumsum() <= CHARTED_ROWS], "Gathering readings to chart")
-            sampled = {name: each.copy(deep=False) for name, each in self.sampled.items()}
-            return self._fleet(_joined([sampled, more]), whole)
-
-        whole = Whole(load, Prospects.joined(ahead), with_units)
+        whole: Whole = Whole(
+            load, Prospects.joined(ahead), lambda names: self.sample_fleet(self.first_that_fit(names), whole)
+        )
         del ahead
-        fleet = self._fleet(self.sampled, whole)
+        fleet = self.sample_fleet(whole=whole)
         joint = {each.name: output.file(each, fleet[each.name]) for each in joint_tables(inputs.kind, inputs.config)}
         return of_buckets | joint, fleet
 

@@ -2,8 +2,8 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -56,9 +56,19 @@ def present_fleet(lake: Lake, fleet: str, as_of: str | None) -> Fleet:
         return divided.sample_fleet() if divided else _fleet(lake, fleet, config, counting(ledger), cut)
 
 
-def recorded_fleet(lake: Lake, name: str, record: Any) -> Fleet:
-    """From the inputs and settings that a version's row of `forecast_versions` names."""
-    return _fleet(lake, name, *_recorded(record))
+@contextmanager
+def comparable_fleets(lake: Lake, name: str, records: Sequence[Any], first: Sequence[str]) -> Iterator[list[Fleet]]:
+    """From the inputs and settings that rows of `forecast_versions` name.
+
+    Large ones all hold the same few units: those of their samples, and as many of `first` as fit.
+    """
+    with ExitStack() as held:
+        large = [each for row in records if (each := held.enter_context(_divided(lake, name, *_recorded(row))))]
+        if len(large) < len(records):
+            yield [_fleet(lake, name, *_recorded(row)) for row in records]
+        else:
+            units = set(large[-1].first_that_fit(first)).union(*(e.sample.weights.index for e in large if e.sample))
+            yield [each.sample_fleet(units) for each in large]
 
 
 def _recorded(record: Any) -> tuple[FleetConfig, set[int], float | None]:
@@ -79,7 +89,7 @@ def _divided(
         division, divided = Division(Compute(None).map_buckets, Path(folder), lake.config().settings.bucket_rows), None
         kind, current = kind_named(config.kind), Versions(lake, fleet).current
         units = row_count(lake.table_file(RUL_FORECASTS.name, fleet, current)) if current else 0
-        if kind.is_divisible(config) and len(division.buckets(raw.stored("readings")[0], units)) > 1:
+        if kind.is_divisible(config) and division.divides(config, raw.stored("readings")[0], units):
             tables, output = checked_tables(raw, division)[1], division.output(fleet, raw.dated)
             names = (*(source.name for source in kind.inputs), "rejected_rows")
             files = {name: output.file(tables_of(kind)[name], tables.pop(name)) for name in names}
@@ -117,7 +127,7 @@ def verify(lake: Lake, name: str, version: str) -> pd.DataFrame:
         if divided:
             kind, now, buckets, files = divided.inputs.kind, divided.identity, divided.buckets, divided.compute()[0]
         else:
-            fleet, buckets = recorded_fleet(lake, name, record), [WHOLE]
+            fleet, buckets = _fleet(lake, name, *_recorded(record)), [WHOLE]
             kind, inputs = fleet.kind, {source.name: source.table for source in fleet.kind.inputs}
             now = identify(kind, fleet.config, lambda each: as_stored(fleet.stored(each), inputs[each]), _cut(record))
 

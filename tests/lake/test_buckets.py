@@ -11,6 +11,7 @@ from dagster_wearline.resources.ingest import compaction, steps
 from dagster_wearline.resources.ingest.ledger import load_ledger
 from dagster_wearline.resources.storage import parquet
 from dagster_wearline.resources.storage.lake import Lake
+from dagster_wearline.resources.versions import divided
 from dagster_wearline.resources.versions.log import Versions
 
 import wearline
@@ -104,7 +105,7 @@ def test_no_table_depends_on_the_number_of_buckets(lake, tmp_path, cli, small_li
 
 
 @pytest.mark.slow
-def test_a_days_readings_give_the_version_of_a_run_from_nothing(lake, tmp_path, cli, small_limits):
+def test_a_days_readings_give_the_version_of_a_run_from_nothing(lake, tmp_path, cli, small_limits, monkeypatch):
     rows = large_fleet(200, 30).query("value < 0.5 * @LARGE_LIMIT")
     is_new = rows["time"] == rows.groupby("unit")["time"].transform("max")
     filled(lake, 10**6, {"readings": rows[~is_new]}).run()
@@ -115,6 +116,14 @@ def test_a_days_readings_give_the_version_of_a_run_from_nothing(lake, tmp_path, 
     assert tables(lake)[0] == tables(fresh)[0] != first
     for name in ("rul_forecasts", "work_plan", "spares_demand"):
         assert_close(name, tables(lake)[1][name], tables(fresh)[1][name])
+
+    # In buckets, `diff` explains the sample's moves and the farthest others, as it does on the whole fleet.
+    monkeypatch.setattr(divided, "GATHERED_ROWS", 300)
+    moved = lake.command("diff").table
+    explained = moved.dropna(subset="due_shift")
+    assert 20 < len(explained) < 0.6 * len(moved) and moved["unit"][0] in set(explained["unit"])
+    assert explained.filter(like="by_").sum(axis=1).tolist() == pytest.approx(explained["shift"].tolist())
+    assert {"readings", "unknown"} <= set(moved["cause"]) and moved["unit"].is_unique
 
     # The first version was made whole, and is put together again in buckets.
     assert set(lake.command("verify", first).table["result"]) == {"same"}

@@ -1,15 +1,18 @@
 """What becomes of rows as files come, change and go. These stop after the checks, which keeps them quick."""
 
+from contextlib import closing
+
 import numpy as np
 import pandas as pd
 import pytest
-from dagster_wearline.resources.ingest import forgetting
+from dagster_wearline.resources.ingest import expectations, forgetting
 from dagster_wearline.resources.ingest.accounts import Account
 from dagster_wearline.resources.ingest.checks import file_verdicts
 from dagster_wearline.resources.ingest.ledger import load_ledger, save_ledger
 from dagster_wearline.resources.ingest.merging import check_input
 from dagster_wearline.resources.ingest.steps import check_inputs, ingest_inputs
 from dagster_wearline.resources.storage.lake import Lake
+from dagster_wearline.resources.versions.refit import Refit, Request
 
 from wearline.numerics.parallel import map_here
 from wearline.registry.kinds import kind_named
@@ -226,3 +229,32 @@ def test_an_input_that_vanishes_whole_is_said_aloud(take, lake):
     assert not len(taken["events"]) and "the fleet has no events" in taken["notices"][1]
     log.write_text("unit,time,event\n")
     assert len(take()["notices"]) == 1
+
+
+def test_rows_are_validated_once_until_a_file_goes_or_a_setting_changes(lake, monkeypatch):
+    validate, seen = expectations._validate, []
+
+    def watched(name, suite, rows):
+        seen.extend(rows["time"] if name == "readings_accepted" else ())
+        return validate(name, suite, rows)
+
+    def validated():
+        seen.clear()
+        with closing(Refit(Lake.open(lake.root), "f", Request())) as refit:
+            arguments = refit.lake, "f", refit.kind, refit.config
+            ingest_inputs(*arguments, map_here)
+            intake = check_inputs(*arguments, passed=refit.withdraw_pass())
+            refit.record_pass(intake.source_ids)
+        assert "value is finite" in next(v for v in intake.verdicts if v.table == "readings").facts["expectations"]
+        return sorted(seen)
+
+    monkeypatch.setattr(expectations, "_validate", watched)
+    lake.configure("[fleets.f]\nlimit = 100\n")
+    lake.drop("f/readings/a.csv", HEADER + "u,1,1\nu,2,2\n")
+    assert validated() == [1, 2]
+    lake.drop("f/readings/b.csv", HEADER + "u,2,2.5\nu,3,3\n")
+    assert (validated(), validated()) == ([2, 3], [])
+    lake.configure("[fleets.f]\nlimit = 50\n")
+    assert validated() == [1, 2, 3]
+    forgetting.forget(Lake.open(lake.root), "f", "readings/b.csv", only_latest=False)
+    assert validated() == [1, 2]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from wearline.paths.snapshots import MIN_READINGS, Snapshots, take_snapshots
 from wearline.tables.arrow import empty_frame
 from wearline.tables.forecasts import MODEL_FITS, MODEL_SELECTION, PATH_KEY
 
-FIT_BINS = 48
+FEW_BINS, FIT_BINS = 16, 48
 PATHS_A_TASK = 2000
 
 
@@ -28,11 +29,12 @@ def fit_paths(problem: Problem, paths: Paths) -> pd.DataFrame:
         return empty_frame(MODEL_FITS)
 
     def tasks() -> Iterator[tuple[Snapshots, Sequence[Law], float]]:
-        for sign in (1.0, -1.0):
-            alike = which[paths.signs[which] == sign]
+        # A path's own length sets its bins, so that its fit is the same to the last digit in any company.
+        width = np.where(paths.rows("readings")[which] <= FEW_BINS, FEW_BINS, FIT_BINS)
+        for sign, bins in product((1.0, -1.0), (FEW_BINS, FIT_BINS)):
+            alike = which[(paths.signs[which] == sign) & (width == bins)]
             for start in range(0, len(alike), PATHS_A_TASK):
                 batch = alike[start : start + PATHS_A_TASK]
-                bins = min(FIT_BINS, int(paths.rows("readings")[batch].max()))
                 yield replace(take_snapshots(paths, batch, bins=bins), paths=None), problem.laws, sign
 
     parts: list[pd.DataFrame] = list(problem.map(_fit_batch, tasks(), "Fitting laws"))

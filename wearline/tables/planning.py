@@ -48,7 +48,12 @@ WORK_PLAN = Table(
             for name, how in DEFERRALS.items()
             for column in (
                 _share(f"{name}_probability", f"The chance of failure before the job, if it is put off {how}."),
-                Column(f"{name}_cost", "number", "What that is expected to cost, net of the life gained.", MONEY),
+                Column(
+                    f"{name}_cost",
+                    "number",
+                    "Its expected cost, net of the life gained. The risk counts only if failure has a cost.",
+                    MONEY,
+                ),
             )
         ),
         *_with_date("best", "When the job would be done if the site had no limits."),
