@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 from dagster_wearline.resources.storage.files import Place
-from dagster_wearline.resources.storage.parquet import groups_of, write_table
+from dagster_wearline.resources.storage.parquet import Group, groups_of, trimmed, write_table
 from dagster_wearline.resources.storage.pieces import Joining, Piece, piece_of, scratch_file
 
 from wearline.config import FleetConfig
@@ -47,7 +47,9 @@ class Output:
 
     def piece(self, table: Table, rows: pd.DataFrame, bucket: Bucket) -> Piece:
         groups = groups_of(rows, table, self._constants(table), self.dated, bucket)
-        return piece_of(groups, self.scratch if self.is_remote else None)
+        return piece_of(
+            (Group(trimmed(each.rows), bucket) for each in groups), self.scratch if self.is_remote else None
+        )
 
 
 @dataclass(frozen=True)

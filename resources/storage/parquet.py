@@ -19,7 +19,7 @@ from dagster_wearline.resources.storage.store import Revision
 
 from wearline.errors import LakeError
 from wearline.inputs.buckets import HASHES, WHOLE, Bucket, bucket_hashes, buckets_for
-from wearline.numerics.arrays import Ints, taken_in_order
+from wearline.numerics.arrays import Ints, run_starts, taken_in_order
 from wearline.tables import Table
 from wearline.tables.arrow import CATEGORIES, coded_array, to_arrow, to_frame
 
@@ -67,14 +67,15 @@ def split_by_bucket(rows: pa.Table) -> Iterator[Group]:
 
 
 def trimmed(rows: pa.Table) -> pa.Table:
-    """Without the texts in its dictionaries that no row uses any more."""
+    """Parquet stores a dictionary whole, with the texts that no row uses any more."""
     for index, (name, column) in enumerate(zip(rows.column_names, rows.columns, strict=True)):
         if pa.types.is_dictionary(column.type):
             whole = column.chunk(0) if column.num_chunks == 1 else column.unify_dictionaries().combine_chunks()
-            if len(whole.dictionary) > 1:
-                rows = rows.set_column(
-                    index, name, coded_array(whole.indices.fill_null(-1).to_numpy(), whole.dictionary)
-                )
+            if len(texts := whole.dictionary) > 1:
+                codes, used = whole.indices.fill_null(-1).to_numpy(), np.zeros(len(texts) + 1, bool)
+                used[codes[run_starts([codes])]] = True
+                numbers = np.append(used[:-1].cumsum(dtype=np.int32) - 1, np.int32(-1))
+                rows = rows.set_column(index, name, coded_array(numbers.take(codes), texts.filter(used[:-1])))
     return rows
 
 

@@ -6,6 +6,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from dagster_wearline.resources import compute
+from dagster_wearline.resources.ingest.division import Output
 from dagster_wearline.resources.storage.parquet import Group, read_table, stored_groups, write_table
 from dagster_wearline.resources.storage.pieces import Joining, piece_of
 
@@ -46,7 +47,7 @@ def test_empty_pieces_give_an_empty_file_and_a_fault_gives_none(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["empty.parquet"]
 
 
-def test_only_numbers_that_shrink_are_compressed_and_only_used_names_stored(tmp_path):
+def test_only_numbers_that_shrink_are_compressed_and_a_bucket_stores_only_its_own_names(tmp_path):
     names = pd.Categorical.from_codes(np.repeat([2, -1, 0], 10_000), ["a", "b", "c"])
     rows = pd.DataFrame(
         {"unit": names, "time": np.arange(30_000.0) % 9, "value": np.random.default_rng(0).random(30_000)}
@@ -55,7 +56,10 @@ def test_only_numbers_that_shrink_are_compressed_and_only_used_names_stored(tmp_
     stored = pq.read_metadata(file).row_group(0)
     assert [stored.column(index).compression for index in range(3)] == ["SNAPPY", "SNAPPY", "UNCOMPRESSED"]
     found = read_table(file, INDICATORS)
-    assert list(found["unit"].cat.categories) == ["a", "c"]
+    assert list(found["unit"].cat.categories) == ["a", "b", "c"]
+    ((own, _),) = Output(tmp_path, "f", False).piece(INDICATORS, rows, BUCKETS[0]).groups()
+    assert own["unit"].chunk(0).dictionary.to_pylist() == ["a", "c"]
+    assert own["unit"].to_pylist()[::10_000] == ["c", None, "a"]
     pd.testing.assert_frame_equal(found.astype({"unit": "str"}), rows.astype({"unit": "str"}))
 
 

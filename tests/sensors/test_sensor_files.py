@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import wearline
-from wearline.errors import ConfigError, InputError, RefusedRowsWarning
+from wearline.errors import ConfigError, DoubtWarning, InputError, RefusedRowsWarning
 
 NAMES = {"sensors": ["egt", "n2"], "conditions": ["load"]}
 EXPECTED = [("egt", 1, 600), ("egt", 2, 601), ("load", 1, 0.5), ("load", 2, 0.75), ("n2", 2, 91)]
@@ -37,6 +37,13 @@ def long_file(header):
 )
 def test_every_layout_gives_the_same_readings(tmp_path, texts):
     assert read(tmp_path, *texts, **NAMES) == EXPECTED
+
+
+def test_a_sensor_is_known_by_another_spelling(tmp_path):
+    text = long_file("unit,time,sensor,value").replace("2,egt", "2,EGT.").replace("n2", "\uff4e2")
+    with pytest.warns(DoubtWarning, match="'EGT.' as 'egt'"):
+        assert read(tmp_path, text, **NAMES) == EXPECTED
+    assert ("EGT.", 2, 601) in read(tmp_path, text, **NAMES, read={"exact_names": True})
 
 
 def test_a_bad_cell_costs_only_its_own_sensor(tmp_path):

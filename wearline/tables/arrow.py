@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from wearline.measures.clock import to_timestamps
-from wearline.numerics.arrays import Ints, as_category, run_starts
+from wearline.numerics.arrays import Ints, as_category
 from wearline.tables.declaration import Column, Table
 
 ARROW_TYPES = {
@@ -63,12 +63,9 @@ def constant_array(text: str, length: int) -> pa.Array:
 
 
 def coded_array(codes: Ints, texts: pa.Array) -> pa.Array:
-    """Codes of -1 are null. Parquet stores a dictionary whole, so the texts that no row uses are left out."""
-    used = np.zeros(len(texts) + 1, bool)
-    used[codes[run_starts([codes])]] = True
-    numbers = codes.astype(np.int32) if used[:-1].all() else (used.cumsum(dtype=np.int32) - 1).take(codes)
-    indices = pa.array(numbers, mask=codes < 0 if used[-1] else None)
-    return pa.DictionaryArray.from_arrays(indices, texts.filter(used[:-1]), safe=False)
+    """Codes of -1 are null."""
+    indices = pa.array(codes.astype(np.int32, copy=False), mask=codes < 0 if codes.min(initial=0) < 0 else None)
+    return pa.DictionaryArray.from_arrays(indices, texts, safe=False)
 
 
 def as_stored(frame: pd.DataFrame, table: Table) -> pd.DataFrame:

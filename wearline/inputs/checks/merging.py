@@ -10,7 +10,7 @@ import pandas as pd
 from wearline.inputs.checks.clocks import refuse_reset_dates, run_meters_on
 from wearline.inputs.checks.known import Known, is_sound
 from wearline.inputs.checks.measures import limits_to_readings_unit, stated_measures, to_common_unit
-from wearline.inputs.checks.names import adopt_spellings, join_spellings
+from wearline.inputs.checks.names import adopt_spellings, join_spellings, respell_sensors
 from wearline.inputs.checks.refusals import refusal_reasons
 from wearline.inputs.checks.tally import Tally, rows_by_day
 from wearline.inputs.checks.warnings import FUTURE_DAYS
@@ -69,6 +69,8 @@ def _mend(rows: pd.DataFrame, source: Input, known: Known) -> Iterator[str]:
             yield from adopt_spellings(rows, source.name, known)
         elif "time" in rows:
             yield from join_spellings(rows, known)
+    if "sensor" in rows and source.any_measure and known.config.signals and not known.config.read.exact_names:
+        yield from respell_sensors(rows, known)
     if known.dated and "time" in rows and not source.snapshot:
         yield from refuse_reset_dates(rows, known)
     if source.name == "events":

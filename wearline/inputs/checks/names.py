@@ -1,6 +1,7 @@
-"""One machine under two spellings of its name, such as `P1` and `p1`, or `P-07` and `P7`."""
+"""One machine or sensor under two spellings of its name, such as `P1` and `p1`, or `P-07` and `P7`."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import combinations
@@ -47,7 +48,7 @@ def join_spellings(rows: pd.DataFrame, known: Known) -> Iterator[str]:
         else:
             apart.append(" and ".join(map(repr, names)))
     if renamed:
-        _rename(rows, renamed)
+        _rename(rows, "unit", renamed)
         pairs = listed([f"{name!r} as {kept!r}" for name, kept in renamed.items()], 5)
         yield f"Names that differ only in spelling were taken as the same unit: {pairs}. {OVERRULE}"
     if apart:
@@ -83,13 +84,30 @@ def adopt_spellings(rows: pd.DataFrame, table: str, known: Known) -> Iterator[st
     if table == "units":  # a register that lists both names knows two machines
         renamed = {name: kept for name, kept in renamed.items() if kept not in own}
     if renamed:
-        _rename(rows, renamed)
+        _rename(rows, "unit", renamed)
         (name, kept), more = next(iter(renamed.items())), len(renamed) - 1
         others = f" (and {more:,} more)" if more else ""
         yield f"Unit {name} of {table} has no readings, and was taken as {kept!r}{others}. {OVERRULE}"
 
 
-def _rename(rows: pd.DataFrame, renamed: dict[str, str]) -> None:
-    unit = rows["unit"].cat
-    codes, names = pd.factorize(pd.Index([renamed.get(name, name) for name in unit.categories], dtype="str"), sort=True)
-    rows["unit"] = pd.Categorical.from_codes(np.append(codes, -1).astype(np.int32)[unit.codes.to_numpy()], names)
+def respell_sensors(rows: pd.DataFrame, known: Known) -> Iterator[str]:
+    """A name that misses a configured one only by case, the width of its letters or a full stop becomes that one."""
+
+    def folded(name: str) -> str:
+        return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+
+    signals, alike = known.config.signals, defaultdict(list)
+    for name in signals:
+        alike[folded(name)].append(name)
+    rows["sensor"] = as_category(rows["sensor"])
+    strangers = (name for name in rows["sensor"].cat.categories if name not in signals)
+    if renamed := {name: alike[folded(name)][0] for name in strangers if len(alike[folded(name)]) == 1}:
+        _rename(rows, "sensor", renamed)
+        pairs = listed([f"{name!r} as {kept!r}" for name, kept in renamed.items()], 5)
+        yield f"Names that differ only in spelling were taken as the same sensor: {pairs}. {OVERRULE}"
+
+
+def _rename(rows: pd.DataFrame, column: str, renamed: dict[str, str]) -> None:
+    old = rows[column].cat
+    codes, names = pd.factorize(pd.Index([renamed.get(name, name) for name in old.categories], dtype="str"), sort=True)
+    rows[column] = pd.Categorical.from_codes(np.append(codes, -1).astype(np.int32)[old.codes.to_numpy()], names)
