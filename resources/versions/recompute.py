@@ -36,13 +36,14 @@ from wearline.registry.settings import parse_fleet
 from wearline.registry.tables import tables_of
 from wearline.stages.fleet import Fleet
 from wearline.stages.in_memory import fleet_from_rows
+from wearline.stages.kind import Kind
 from wearline.stages.shared import stages_of
 from wearline.tables import Table
 from wearline.tables.arrow import as_stored
-from wearline.tables.forecasts import RUL_FORECASTS
+from wearline.tables.forecasts import BACKTESTS, RUL_FORECASTS
 
-# The network works in single precision, whose rounding varies with the processor and the units that share a batch.
-TOLERANCE, TIME_TOLERANCE, DATE_TOLERANCE = 1e-4, 1e-7, pd.Timedelta(hours=1)
+# Processors and libraries round differently, and the network works in single precision.
+TOLERANCE, NETWORK_TOLERANCE, DATE_TOLERANCE = 1e-7, 1e-4, pd.Timedelta(hours=1)
 
 
 def present_fleet(lake: Lake, fleet: str, as_of: str | None) -> Fleet:
@@ -141,34 +142,45 @@ def verify(lake: Lake, name: str, version: str) -> pd.DataFrame:
         faults = {"inputs": None if now.data_hash == record["data_hash"] else "the accepted rows differ"}
         for table in (table for stage in stages_of(kind) for table in stage.makes if table.versioned):
             if lake.table_file(table.name, name, version).exists() or now.code_version == record["code_version"]:
-                faults[table.name] = _differences(pairs(table), table)
+                tolerance = NETWORK_TOLERANCE if table.name in _from_the_network(kind) else TOLERANCE
+                faults[table.name] = _differences(pairs(table), table, tolerance)
     rows = [(item, "differs" if fault else "same", fault) for item, fault in faults.items()]
     if now.code_version != record["code_version"]:
         rows.insert(0, ("code", "changed", f"published by {record['code_version']}, checked by {now.code_version}"))
     return pd.DataFrame(rows, columns=["item", "result", "detail"]).assign(fleet=name, version=version)
 
 
-def _differences(pairs: Iterable[tuple[pd.DataFrame, pd.DataFrame]], table: Table) -> str | None:
+def _from_the_network(kind: Kind) -> set[str]:
+    found = {RUL_FORECASTS.name, BACKTESTS.name}
+    for stage in stages_of(kind):
+        made = {table.name for table in stage.makes}
+        found |= made if found & {*made, *stage.needs} else set()
+    return found
+
+
+def _differences(pairs: Iterable[tuple[pd.DataFrame, pd.DataFrame]], table: Table, tolerance: float) -> str | None:
     """Between the rows that were published and those computed now, a bucket at a time."""
     lengths, cells = [], Counter[str]()
     for pair in pairs:
         stored, fresh = (sort_rows(rows, ["unit"]) if "unit" in rows else rows for rows in pair)
         lengths.append((len(stored), len(fresh)))
-        cells.update(dict(_differing_cells(stored, fresh, table)) if len(stored) == len(fresh) else {})
+        cells.update(dict(_differing_cells(stored, fresh, table, tolerance)) if len(stored) == len(fresh) else {})
     if any(old != new for old, new in lengths):
         return "{:,} rows were published, and {:,} computed now".format(*np.sum(lengths, axis=0))
     return "; ".join(f"{name} in {count:,} rows" for name, count in cells.items()) or None
 
 
-def _differing_cells(stored: pd.DataFrame, fresh: pd.DataFrame, table: Table) -> Iterator[tuple[str, int]]:
+def _differing_cells(
+    stored: pd.DataFrame, fresh: pd.DataFrame, table: Table, tolerance: float
+) -> Iterator[tuple[str, int]]:
     for name in (name for name in table.names if name in stored and len(stored)):
         old, new = stored[name], fresh.get(name, pd.Series(np.nan, stored.index))
         if table[name].type == "time":
-            same = np.isclose(old.to_numpy(float), new.to_numpy(float), TIME_TOLERANCE, 0, equal_nan=True)
+            same = np.isclose(old.to_numpy(float), new.to_numpy(float), TOLERANCE, 0, equal_nan=True)
         elif table[name].type == "number":
             usual = np.nan_to_num(old.abs().median() if old.count() else 0, posinf=0)
             same = np.isclose(
-                old.to_numpy(float), new.to_numpy(float), TOLERANCE, TOLERANCE * usual / 10, equal_nan=True
+                old.to_numpy(float), new.to_numpy(float), tolerance, tolerance * usual / 10, equal_nan=True
             )
         elif table[name].type == "timestamp" and name in fresh:
             same = (((old - new).abs() <= DATE_TOLERANCE) | (old.isna() & new.isna())).to_numpy()

@@ -36,7 +36,6 @@ costs = { planned = 1, failure = 8 }
 covariates = { load = { use = 1.0 }, site = {} }
 plan = { replayed_reviews = 1, max_jobs = 5 }
 """
-SINGLE_PRECISION = {"rtol": 2e-5, "atol": 1e-6}
 OF_ONE_RUN = {"ingest_log", "source_files", "version_log", "forecast_versions", "alerts"}
 
 
@@ -70,9 +69,7 @@ def tables(lake):
 
 
 def assert_close(name, found, expected):
-    """A rounded life can put one of the 2,000 simulated futures' replacements into the next period."""
-    tolerance = SINGLE_PRECISION | ({"atol": 3 / 2000} if name == "spares_demand" else {})
-    pd.testing.assert_frame_equal(found, expected, **tolerance, obj=name, check_like=True)
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-12, obj=name, check_like=True)
 
 
 def assert_same(first, second):

@@ -158,5 +158,5 @@ def _distribution(chances: Floats, bins: Bins) -> pd.DataFrame:
     return pd.DataFrame(rows | {"probability": chances[1:].clip(0, 1)})[chances[1:] > LEAST_CHANCE]
 
 
-NEEDS = ("anomaly_scores", *AMEND_NEEDS, *(source.name for source in INPUTS))
+NEEDS = ("rul_forecasts", "anomaly_scores", *AMEND_NEEDS, *(source.name for source in INPUTS))
 STRUCTURE_STAGE = Stage(MADE, NEEDS, _structures, uses_problem=True)
