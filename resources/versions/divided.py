@@ -140,7 +140,7 @@ def _forecast(task: tuple[_Job, Bucket]) -> tuple[Pieces, Prospects]:
     company = {name: read_table(file, declared[name]) for name, file in job.sampled.items()}
     company = {name: _only(rows, rows["unit"].isin(guests)) for name, rows in company.items()}
     fleet = job.inputs.fleet(_joined([job.inputs.tables(bucket), company]), job.as_of)
-    fleet = replace(fleet, given_sample=job.sample, guests=guests)
+    fleet = replace(fleet, given_sample=job.sample, is_bucket=True, guests=guests)
     pieces = {table: job.output.piece(table, rows, bucket) for table, rows in bucket_tables(fleet)}
     ahead = prospects(fleet)
     return pieces, ahead[~ahead.table["unit"].isin(guests).to_numpy()]

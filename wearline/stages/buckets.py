@@ -29,7 +29,6 @@ def joint_tables(kind: Kind, config: FleetConfig) -> list[Table]:
 
 def bucket_tables(fleet: Fleet) -> Iterator[tuple[Table, pd.DataFrame]]:
     """The other tables, without the rows of its guests."""
-    assert fleet.guests is not None
     joint = joint_tables(fleet.kind, fleet.config)
     for table in (table for stage in fleet.stages for table in stage.makes if table not in joint):
         rows = fleet[table.name]

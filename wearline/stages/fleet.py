@@ -65,8 +65,9 @@ class Fleet:
     trial_limits: Mapping[str, float] = field(default_factory=dict)
     # Where a large fleet is worked on in buckets, this is one of them or stands for the whole.
     given_sample: Sample | None = None
-    guests: pd.Index | None = None  # of a bucket: the units of the sample that are there only to be learnt from
+    is_bucket: bool = False
     whole: Whole | None = None
+    guests: Collection[str] = ()  # a bucket's units of the sample that are there only to be learnt from
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         return whole_units(self.stored(table)) if table == "units" else self.stored(table)

@@ -50,7 +50,7 @@ def life_tables(fleet: Fleet) -> dict[str, pd.DataFrame]:
             lives = found.lives.assign(time_unit=_time_unit(fleet, found.lives["indicator"].iloc[0]))
             parts["pseudo_failure_times"].append(lives)
             parts["path_model_fits"].append(found.ranking)
-            if fleet.guests is None:
+            if not fleet.is_bucket:
                 groups += [(found, rows) for _, rows in _to_fit(fleet, lives).groupby("life_group")]
         groups = sorted(groups, key=lambda each: -len(each[1]))[:MOST_GROUPS]
         for found, rows in groups:
