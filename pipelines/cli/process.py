@@ -26,6 +26,5 @@ def _reuse_freed_memory() -> None:
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     mallopt = CDLL(None).mallopt
     mallopt(M_ARENA_MAX, 1)
-    mallopt(M_TRIM_THRESHOLD, 512 * MIB)
-    if not mallopt(M_MMAP_THRESHOLD, 64 * MIB):
-        mallopt(M_MMAP_THRESHOLD, 32 * MIB)  # the most that older releases allow
+    mallopt(M_TRIM_THRESHOLD, 256 * MIB)
+    mallopt(M_MMAP_THRESHOLD, 32 * MIB)  # the most that older releases of glibc allow
