@@ -25,7 +25,6 @@ VARIANTS = {
     "the network alone": EngineSettings(generic_law_odds=1e-9, most_history_share=0),
     "laws for the network": EngineSettings(generic_law_odds=1e9),
     "no laws before failures": EngineSettings(generic_law_odds=1e-9),
-    "no discount for vague laws": EngineSettings(vagueness_power=0),
     "no trials on lower levels": EngineSettings(trial_cuts=()),
     "no history": EngineSettings(most_history_share=0),
     "no near failures": EngineSettings(near_failure_worth=0),

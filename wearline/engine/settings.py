@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 class EngineSettings:
     # Before any evidence: the odds of the laws against the pretrained forecaster. A law is specific if it is a kind's
     # or a plug-in's own, or if the list of laws was narrowed, since someone then knew how this fleet wears.
-    generic_law_odds: float = 0.02
+    generic_law_odds: float = 0.01
     specific_law_odds: float = 1.0
-    vagueness_power: float = 2.0  # generic odds fall by this power of their interval's width over the network's
 
     # Trials on lower levels: the fleet is cut back to these shares of its ages. For the root of the number of units
     # tried, an advantage in log error moves the log odds by so much: among the laws, and between them and the network.
@@ -29,7 +28,7 @@ class EngineSettings:
     # The fleet's history has half of its greatest share after this many failures beyond the first.
     history_half_worth: float = 4.0
     most_history_share: float = 1.0
-    # It loses this much of a path's chance of outliving all that ended, times the share of paths that outlast them.
+    # It loses this much of a path's chance of outliving all that ended, times the root of the share that outlast them.
     censoring_discount: float = 1.0
     laws_fade_by: float = 6.0  # failures; from then on the laws are weighted within the history alone
 
@@ -43,10 +42,10 @@ class EngineSettings:
     pretrained_width_units: float = 0.0  # the network's width counts as so many units in the stack's own
 
     # Plants have more ways to fail than any simulator, so the network runs long: by so many of its own deviations.
-    pretrained_bias: float = 0.06
+    pretrained_bias: float = 0.04
 
     # Pooled forecasts gain this share of the variance between them. An unfamiliar path's stretch has a cap.
-    disagreement_share: float = 0.5
+    disagreement_share: float = 1.0
     most_unfamiliar_stretch: float = 2.0
 
     def led_by_learners(self) -> "EngineSettings":

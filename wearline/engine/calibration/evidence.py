@@ -9,7 +9,7 @@ from wearline.engine.calibration.lower_levels import Trials, estimate_by_laws, t
 from wearline.engine.calibration.outcomes import outcomes_of
 from wearline.engine.calibration.stacking import stacked_estimate
 from wearline.engine.distribution import REPORTED, probability_within
-from wearline.engine.estimate import NORMAL_SCORES, Estimate, Part, interpolation, ratios_from, stretched, width_of
+from wearline.engine.estimate import NORMAL_SCORES, Estimate, Part, interpolation, ratios_from, stretched
 from wearline.engine.learners.history import CrossValidation, cross_validate
 from wearline.engine.learners.learner import Learner
 from wearline.engine.population import Pool, Population, Predictions
@@ -81,9 +81,6 @@ def weigh_evidence(evidence: Evidence, settings: EngineSettings) -> Blend:
     if evidence.laws:
         predictions, trials = evidence.laws
         by_laws, odds = estimate_by_laws(evidence.pool, predictions, trials, settings)
-        # Standard laws that are vaguer than the network add little to it, and their medians stray far.
-        if not evidence.pool.is_specific.any():
-            odds *= np.fmin(width_of(quantiles) / width_of(by_laws.quantiles), 1) ** settings.vagueness_power
         share = odds / (1 + odds) * evidence.is_rising * np.maximum(1 - worth / settings.laws_fade_by, 0)
         estimate = Estimate(quantiles, {NAME: replace(part, error=trials.pretrained_error)})
         estimate, units = estimate.pooled(by_laws, share, settings.disagreement_share), trials.units
@@ -97,7 +94,7 @@ def weigh_evidence(evidence: Evidence, settings: EngineSettings) -> Blend:
         beyond_first = np.maximum(worth - 1, 0)
         share = settings.most_history_share * beyond_first / (beyond_first + settings.history_half_worth)
         # The first to end are the short-lived, and may be a population of their own. The network allows for both.
-        share *= 1 - settings.censoring_discount * evidence.outlasting_share * evidence.chance_to_outlast
+        share *= 1 - settings.censoring_discount * evidence.outlasting_share**0.5 * evidence.chance_to_outlast
         estimate = estimate.pooled(stacked_estimate(history, settings), share, settings.disagreement_share)
         units = evidence.failures if evidence.failures >= MANY_FAILURES else history.units
     has_history = (share >= TELLING_SHARE) | (history is not None and evidence.failures >= 2)

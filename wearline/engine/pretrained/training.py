@@ -43,11 +43,11 @@ def _rough_linear(values: torch.Tensor, matrix: torch.Tensor, bias: torch.Tensor
 # Products are four times as quick in bfloat16 on a processor that has it, and far slower on one that has not.
 HAS_BFLOAT16 = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
 QUICKEST = replace(TORCH, linear=_rough_linear) if HAS_BFLOAT16 else TORCH
-PATHS_A_STEP = 1280
-ROUNDS_A_LOT, USES = 8, 2  # simulating costs nearly as much as learning, so each batch serves twice
+PATHS_A_STEP = 2048
+ROUNDS_A_LOT, USES = 16, 2  # simulating costs nearly as much as learning, so each batch serves twice
 MATRIX_RATE, OTHER_RATE, WEIGHT_DECAY, MOMENTUM = 0.008, 0.002, 0.015, 0.93
 WARM_UP_STEPS, REPORT_STEPS = 100, 500
-AVERAGED_STEPS = 1000  # the weights that are saved are a moving average, which is steadier
+AVERAGED_STEPS = 2000  # the weights that are saved are a moving average, which is steadier
 Weights = dict[str, torch.Tensor]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from wearline.engine.pretrained.simulator.draws import Draws
-from wearline.engine.pretrained.simulator.units import draw_units
+from wearline.engine.pretrained.simulator.units import by_indirectness, draw_units
 from wearline.engine.pretrained.simulator.wear import Wear, draw_wear
 from wearline.engine.pretrained.tokens import Records
 from wearline.numerics.arrays import Bools, Floats, Ints
@@ -27,16 +27,18 @@ def simulate_fleets(rng: np.random.Generator, fleets: int, size: int) -> Simulat
     draw = Draws(rng, fleets, size)
     units = draw_units(draw)
     # The site is brand new, or anywhere up to a few lives old. Its units were installed together, or over time.
-    stage = draw.pick([3, 57, 40])
-    site_age = np.choose(stage, [draw.log_between(0.01, 0.15), draw.between(0.1, 1), draw.log_between(0.15, 2.5)])
+    stage = draw.pick([3, 64, 33])
+    site_age = np.choose(stage, [draw.log_between(0.01, 0.15), draw.between(0.1, 1.2), draw.log_between(0.15, 2.5)])
     # Rounds are planned with the life in mind, and no forecast is asked for before a few have been made.
-    interval, first_rounds = 1 / np.sqrt(draw.log_between(4, 400) * draw.log_between(4, 400)), draw.between(2, 6)
+    interval, first_rounds = 1 / draw.log_between(5, 250), draw.between(2, 6)
     interval = np.where(stage == 0, np.minimum(interval, site_age / first_rounds / 2), interval)
     site_age = np.maximum(site_age, np.minimum(interval * first_rounds, 1))
     in_service_for = site_age * np.where(draw.chance(0.4), 1, draw.uniform(draw.between(0, 0.5), 1))
     wear = draw_wear(units, -in_service_for * draw.chance(0.6))
 
-    noise = np.where(draw.chance(0.05), draw.log_between(1e-5, 1e-3), draw.log_between(0.001, 0.18))
+    noise = np.where(
+        draw.chance(0.05), draw.log_between(1e-5, 1e-3), by_indirectness(draw, units.indirectness, 0.001, 0.18)
+    )
     noise = np.hypot(noise * np.exp(draw.between(0, 0.4) * draw.normal()), wear.roughness)
     # With no limit, units fail at levels that vary. With one, noise gets there a little early, and some break first.
     has_no_limit = draw.chance(0.1)
@@ -94,8 +96,8 @@ def _reading_ages(
     draw: Draws, interval: Floats, begin: Floats, end: Floats, life: Floats, is_logged: Bools
 ) -> tuple[Floats, Ints]:
     """Readings are regular, uneven, or ever rarer. They stop at `end`, or with the first that shows the limit."""
-    is_online = draw.chance(0.1)  # a sensor reads more often than a crew
-    interval = interval / np.where(is_online, 3, 1) * np.exp(draw.sometimes(0.2, 0.1, 0.7) * draw.normal())
+    is_online = draw.chance(0.15)  # a sensor reads more often than a crew
+    interval = interval / np.where(is_online, 5, 1) * np.exp(draw.sometimes(0.2, 0.1, 0.7) * draw.normal())
     stretch = np.where(draw.chance(0.12), draw.between(1.2, 2.2), 1)
     delay = draw.chance(0.35) * np.where(draw.chance(0.6), 1, draw.uniform())  # of the first reading, in intervals
     fails = end >= life

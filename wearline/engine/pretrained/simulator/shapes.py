@@ -15,7 +15,7 @@ CLOCK = np.append((1 - np.cos(np.linspace(0, np.pi, END + 1))) / 2, 1 + np.geoms
 
 @dataclass(frozen=True)
 class Mechanism:
-    odds: float
+    odds: tuple[float, float]  # where the reading is the damage itself, and where it is a symptom
     curve: Callable[[Floats, Floats, Floats], Floats]  # on CLOCK and to any scale, from three traits between 0 and 1
     steady_chance: float  # that steady wear comes with it
     steady_most: float  # and the greatest share of the way which that covers
@@ -73,28 +73,30 @@ def _pause(when: Floats, height: Floats, onset: Floats) -> Floats:
 
 
 MECHANISMS = {
-    "line": Mechanism(18, lambda a, _b, _c: CLOCK + 0 * a, 0, 0.1, 0.1),
-    "diffusion": Mechanism(14, lambda a, _b, _c: CLOCK ** (0.25 + 0.7 * a), 0.25, 0.5, 0.12),
-    "logarithm": Mechanism(6, lambda a, _b, _c: np.log1p(_log_range(a, 1, 100) * CLOCK), 0.35, 0.5, 0.1),
-    "saturation": Mechanism(5, lambda a, _b, _c: -np.expm1(-_log_range(a, 0.3, 3.5) * CLOCK), 0.3, 0.6, 0.1),
-    "power": Mechanism(5, lambda a, _b, _c: CLOCK ** _log_range(a, 1.1, 4), 0.45, 0.7, 0.5),
+    "line": Mechanism((24, 13), lambda a, _b, _c: CLOCK + 0 * a, 0, 0.1, 0.1),
+    "diffusion": Mechanism((21, 9), lambda a, _b, _c: CLOCK ** (0.25 + 0.7 * a), 0.25, 0.5, 0.12),
+    "logarithm": Mechanism((7, 5), lambda a, _b, _c: np.log1p(_log_range(a, 1, 100) * CLOCK), 0.35, 0.5, 0.1),
+    "saturation": Mechanism((6, 4), lambda a, _b, _c: -np.expm1(-_log_range(a, 0.3, 3.5) * CLOCK), 0.3, 0.6, 0.1),
+    "power": Mechanism((6, 4), lambda a, _b, _c: CLOCK ** _log_range(a, 1.1, 4), 0.45, 0.7, 0.5),
     "exponential": Mechanism(
-        8, lambda a, _b, _c: np.exp(np.minimum(_log_range(a, 0.5, 9) * CLOCK, 20)), 0.4, 0.7, 0.55
+        (7, 9), lambda a, _b, _c: np.exp(np.minimum(_log_range(a, 0.5, 9) * CLOCK, 20)), 0.4, 0.7, 0.55
     ),
-    "crack": Mechanism(16, _crack, 0.15, 0.5, 0.65),
-    "knee": Mechanism(22, _knee, 0.9, 0.6, 0.15),
-    "sudden": Mechanism(11, _sudden, 0.6, 0.5, 0),
-    "s_curve": Mechanism(8, _s_curve, 0.5, 0.4, 0.1),
-    "pause": Mechanism(4, _pause, 0.7, 0.35, 0.2),
-    "stages": Mechanism(7, _stages, 0, 0.1, 0.2),
+    "crack": Mechanism((21, 10), _crack, 0.15, 0.5, 0.65),
+    "knee": Mechanism((19, 25), _knee, 0.9, 0.6, 0.15),
+    "sudden": Mechanism((3, 19), _sudden, 0.6, 0.5, 0),
+    "s_curve": Mechanism((5, 10), _s_curve, 0.5, 0.4, 0.1),
+    "pause": Mechanism((1, 6), _pause, 0.7, 0.35, 0.2),
+    "stages": Mechanism((6, 7), _stages, 0, 0.1, 0.2),
 }
 
 
 def draw_shapes(units: Units) -> Floats:
     """Each path's level on CLOCK: 0 at the start and 1 at END."""
     draw, mechanisms = units.draw, list(MECHANISMS.values())
-    odds = [each.odds for each in mechanisms]
-    chosen = np.where(units.has_second_mode, draw.pick(odds), draw.pick(odds))
+    direct, symptom = zip(*(each.odds for each in mechanisms), strict=True)
+    is_symptom = units.indirectness + 0.5 * draw.shared_normal() > 0
+    usual, second = (np.where(is_symptom, draw.pick(symptom), draw.pick(direct)) for _ in range(2))
+    chosen = np.where(units.has_second_mode, second, usual)
     traits = np.stack([units.trait(0, 1) for _ in range(3)])[:, :, None]
     main = np.empty((draw.paths, len(CLOCK)), np.float32)
     for index, mechanism in enumerate(mechanisms):

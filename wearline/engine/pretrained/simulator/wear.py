@@ -62,7 +62,7 @@ def draw_wear(units: Units, installed: Floats) -> Wear:
 def _reach(units: Units, shape: Floats) -> Floats:
     """Units differ in how far they wear as well as how fast. Some level off below the limit, and some stand idle."""
     draw = units.draw
-    level = shape * np.exp(units.unrest * draw.sometimes(0.35, 0.03, 0.3) * draw.normal())[:, None]
+    level = shape * (units.height * np.exp(units.unrest * draw.sometimes(0.3, 0.03, 0.3) * draw.normal()))[:, None]
     # Wear seldom stops for good: what has levelled off mostly creeps on.
     level += draw.sometimes(0.9, 0.05, 0.6)[:, None] * np.maximum(CLOCK - 1, 0)
     rows = draw.uniform() < draw.chance(0.03) * np.minimum(draw.between(0.05, 5), 1)
