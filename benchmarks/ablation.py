@@ -11,6 +11,7 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.fleets import SIMULATED, Scored, published
@@ -31,6 +32,7 @@ VARIANTS = {
     "no discount for censoring": EngineSettings(censoring_discount=0),
     "no skew": EngineSettings(skew=0, long_side=1),
     "no correction of bias": EngineSettings(pretrained_bias=0),
+    "no check of likeness": EngineSettings(strange_distance=np.inf),
     "no stacking": EngineSettings(stacking_prior_units=1e6),
     "no widening": EngineSettings(disagreement_share=0, most_unfamiliar_stretch=1),
 }

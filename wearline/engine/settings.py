@@ -31,6 +31,7 @@ class EngineSettings:
     # It loses this much of a path's chance of outliving all that ended, times the root of the share that outlast them.
     censoring_discount: float = 1.0
     laws_fade_by: float = 6.0  # failures; from then on the laws are weighted within the history alone
+    strange_distance: float = 3.0  # beyond this distance from the ended paths, a path's share of history falls
 
     # Stacking: each unit sharpens the weights by so much, and weights by single error count as so many units.
     stacking_sharpness: float = 0.4
@@ -45,7 +46,7 @@ class EngineSettings:
     pretrained_bias: float = 0.04
 
     # Pooled forecasts gain this share of the variance between them. An unfamiliar path's stretch has a cap.
-    disagreement_share: float = 1.0
+    disagreement_share: float = 0.5
     most_unfamiliar_stretch: float = 2.0
 
     def led_by_learners(self) -> "EngineSettings":
@@ -60,6 +61,7 @@ class EngineSettings:
             history_half_worth=1e-9,
             most_history_share=1.0,
             laws_fade_by=2.0,
+            strange_distance=1e9,
             censoring_discount=0.0,
             learner_odds=10.0,
             pretrained_width_units=2.0,

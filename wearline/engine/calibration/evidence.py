@@ -95,6 +95,7 @@ def weigh_evidence(evidence: Evidence, settings: EngineSettings) -> Blend:
         share = settings.most_history_share * beyond_first / (beyond_first + settings.history_half_worth)
         # The first to end are the short-lived, and may be a population of their own. The network allows for both.
         share *= 1 - settings.censoring_discount * evidence.outlasting_share**0.5 * evidence.chance_to_outlast
+        share *= np.minimum(settings.strange_distance / np.maximum(history.distance, 1e-9), 1)
         estimate = estimate.pooled(stacked_estimate(history, settings), share, settings.disagreement_share)
         units = evidence.failures if evidence.failures >= MANY_FAILURES else history.units
     has_history = (share >= TELLING_SHARE) | (history is not None and evidence.failures >= 2)

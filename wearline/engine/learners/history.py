@@ -25,7 +25,7 @@ from wearline.engine.learners.features import (
     describe,
 )
 from wearline.engine.learners.learner import Learner, Training
-from wearline.engine.learners.regressions import Cases, Examples, LocalRidge, similar_units
+from wearline.engine.learners.regressions import Cases, Examples, LocalRidge, distance_from, similar_units
 from wearline.engine.learners.survival import fit_life
 from wearline.engine.population import Pool, Population
 from wearline.engine.pretrained.forecaster import NAME, Pretrained, PretrainedForecast
@@ -65,6 +65,7 @@ class CrossValidation:
     examples: Examples
     cases: Cases
     units: int
+    distance: Floats  # of each case from the ended paths, which mostly lie within 1
     pretrained_widths: tuple[Floats, Floats]  # of its intervals, for the examples and for the cases
 
 
@@ -109,8 +110,9 @@ def cross_validate(
         _age_only(population, replays, examples.fold, now),
         *(_learnt(each, population, outcomes, replays, examples, now, then, at_present) for each in learners),
     ]
+    distance = distance_from(examples, [PROGRESS, GAP, AGE, SPAN, MIDDLE, WHOLE], cases)
     widths = width_of(then), width_of(at_present)
-    return CrossValidation(members, examples, cases, units, widths)
+    return CrossValidation(members, examples, cases, units, distance, widths)
 
 
 def _replays(population: Population, outcomes: Outcomes) -> Snapshots:

@@ -9,6 +9,7 @@ from wearline.numerics.arrays import Floats, Ints, by_rows
 
 KNOTS = 8
 RIDGE_WIDTH, PENALTY = 0.15, 0.3  # the width is in ranks of progress
+NOVELTY_FLOOR = 0.03  # smaller differences in a feature mean nothing
 
 
 @dataclass(frozen=True)
@@ -111,3 +112,17 @@ def _smooth_kernel(points: Floats, centres: Floats, precision: type[np.floating]
     for start in range(0, len(points), 64):
         distance = np.sqrt(np.abs(by_rows(left[start : start + 64], right)))
         yield (1 + distance) * np.exp(-distance)
+
+
+def distance_from(examples: Examples, columns: list[int], cases: Cases) -> Floats:
+    """Each case's squared Mahalanobis distance from the examples at like progress, over their own 90 % quantile."""
+    local = near_knots(examples.stage, RIDGE_WIDTH) * examples.weight[:, None]
+    distances = np.empty((len(cases.stage), KNOTS))
+    for knot, weight in enumerate((local / local.sum(axis=0)).T):
+        centre = weight @ examples.features[:, columns]
+        known, new = (each.features[:, columns] - centre for each in (examples, cases))
+        precision = np.linalg.inv((known.T * weight) @ known + NOVELTY_FLOOR**2 * np.eye(len(columns)))
+        own = ((known @ precision) * known).sum(axis=1)
+        usual = np.quantile(own, 0.9, weights=weight, method="inverted_cdf")
+        distances[:, knot] = ((new @ precision) * new).sum(axis=1) / max(usual, len(columns))
+    return np.asarray((distances * between_knots(cases.stage)).sum(axis=1))
