@@ -61,7 +61,9 @@ def outcomes_of(population: Population, pretrained: Pretrained, settings: Engine
         completed = np.flatnonzero(worth > 0)
         # Both sorts are thinned alike, as far as the caps allow, so that the replays are typical of the fleet.
         thinning = (len(failed) + 1) / (len(population.failed) + 1) * len(population.members) / len(population.sample)
-        completed = seeded_sample(completed, min(settings.most_completed, round(len(completed) * thinning)))
+        # A drawn life blurs the errors, so each failure takes the place of one.
+        wanted = max(round(len(completed) * thinning) - len(failed), 0)
+        completed = seeded_sample(completed, min(settings.most_completed, wanted))
         draws = np.random.default_rng(0).permutation((np.arange(len(completed)) + 0.5) / max(len(completed), 1))
         drawn = snaps.age[completed] * (1 + quantile_at(ratios[completed], draws))
         lives[snaps.path[completed]] = np.maximum(drawn, population.paths.numbers("life")[snaps.path[completed]])
