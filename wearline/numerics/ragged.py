@@ -18,7 +18,7 @@ def search(values: Floats, first: Ints, stop: Ints, targets: Floats, inclusive: 
     return low
 
 
-def sums(values: Floats, edges: Ints) -> Floats:
+def sums(values: Floats | Bools, edges: Ints) -> Floats:
     """Sums between neighbouring `edges`, along their last axis."""
     if not edges.size or edges.min() >= len(values):
         return np.zeros(np.diff(edges).shape)

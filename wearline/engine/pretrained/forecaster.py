@@ -94,7 +94,7 @@ def _usual_span(population: Population) -> float:
 
 def _excess_age(population: Population, snaps: Snapshots, most_unseen: float) -> Floats:
     """The age that the network is not told of, as when an hour meter ran for years before this wear began."""
-    return np.maximum(population.paths.age[population.paths.rows("first")[snaps.path]] - most_unseen, 0)
+    return np.asarray(np.maximum(population.paths.age[population.paths.rows("first")[snaps.path]] - most_unseen, 0))
 
 
 def _tokens(population: Population, snaps: Snapshots, excess: Floats, with_outcomes: bool) -> Tokens:
