@@ -17,11 +17,12 @@ from dagster_wearline.resources.versions.log import Versions
 import wearline
 from benchmarks.fleets import LARGE_LIMIT, large_fleet, untidy_fleet
 from tests.conftest import Workbench
+from wearline.api import fleet_of
 from wearline.inputs.buckets import bucket_hashes, buckets_for, name_hashes
 from wearline.inputs.readers import formats, reader
 from wearline.measures.clock import to_days
 from wearline.numerics.parallel import map_here
-from wearline.paths import sample
+from wearline.paths import degradation, sample
 from wearline.registry.kinds import kind_named
 from wearline.registry.tables import tables_of
 
@@ -135,6 +136,15 @@ def test_a_large_fleet_learns_from_its_few_failures(small_limits):
     worn = [pd.DataFrame({"unit": f"worn {n}", "time": time, "value": LARGE_LIMIT * time / (22 + n)}) for n in range(6)]
     found = wearline.forecast(pd.concat([young, *worn]), LARGE_LIMIT)
     assert found["calibration"].mode()[0] == "failures" and (found["status"] == "limit_reached").sum() == 6
+
+
+def test_a_short_paths_spikes_do_not_depend_on_its_neighbours(monkeypatch):
+    noise = np.repeat([0.001, 0.001, 0.3], 200) * np.random.default_rng(0).standard_normal(600)
+    rows = pd.DataFrame({"unit": np.repeat(np.arange(100, 160), 10), "time": np.tile(np.arange(10.0), 60)})
+    rows["value"] = 1 + 0.1 * rows["time"] + noise
+    whole = fleet_of(rows, limit=10).paths.value
+    monkeypatch.setattr(degradation, "BATCH_ROWS", 100)
+    assert np.array_equal(fleet_of(rows, limit=10).paths.value, whole)
 
 
 def test_the_sample_stands_for_the_fleet_and_holds_its_rare_sorts():

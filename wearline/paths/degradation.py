@@ -1,5 +1,6 @@
 """A fleet as paths: each rises with age towards its limit, and has an outcome."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from wearline.numerics import ragged
 from wearline.numerics.arrays import Bools, Floats, Ints
 from wearline.paths.covariates import covariate_matrix
 from wearline.paths.cycles import split_into_cycles
-from wearline.paths.denoise import denoise
+from wearline.paths.denoise import SHORT_PATH, denoise, rough_noise
 from wearline.paths.limits import SIGNS, limits_and_signs
 from wearline.paths.observations import Observations
 from wearline.paths.sample import is_typical, weights_in
@@ -63,14 +64,22 @@ def build_paths(observed: Observations) -> Paths:
     age, value = np.zeros(len(time)), np.zeros(len(time))
     crossing, spikes, fault = np.full(len(table), np.nan), np.zeros(len(table), int), np.zeros(len(table), bool)
     read = np.flatnonzero(stop > first)
-    for batch in ragged.batches((stop - first)[read], BATCH_ROWS):
-        which = read[batch]
-        rows, counts = ragged.rows_of(first[which], stop[which]), (stop - first)[which]
-        ages, values = time[rows] - np.repeat(start[which], counts), np.repeat(signs[which], counts) * raw[rows]
-        huge = np.maximum(np.abs(ages), np.abs(values)) > LARGEST
-        fault[which] = np.logical_or.reduceat(huge, counts.cumsum() - counts)
+
+    def in_batches(chosen: Ints) -> Iterator[tuple[Ints, Ints, Floats, Floats, Ints]]:
+        for batch in ragged.batches((stop - first)[chosen], BATCH_ROWS):
+            which = chosen[batch]
+            rows, counts = ragged.rows_of(first[which], stop[which]), (stop - first)[which]
+            ages, values = time[rows] - np.repeat(start[which], counts), np.repeat(signs[which], counts) * raw[rows]
+            huge = np.maximum(np.abs(ages), np.abs(values)) > LARGEST
+            fault[which] = np.logical_or.reduceat(huge, counts.cumsum() - counts)
+            yield which, rows, ages, np.where(huge, 0, values), counts
+
+    usual_noise, typical = np.inf, read[table["is_typical"].to_numpy(bool)[read]]
+    if len(typical) and ((stop - first)[read] < SHORT_PATH).any():
+        usual_noise = float(np.median(np.concatenate([rough_noise(*each[2:])[0] for each in in_batches(typical)])))
+    for which, rows, ages, values, counts in in_batches(read):
         with np.errstate(all="ignore"):
-            result = denoise(ages, np.where(huge, 0, values), counts, (signs * limit)[which])
+            result = denoise(ages, values, counts, (signs * limit)[which], usual_noise)
         age[rows], value[rows], spikes[which], crossing[which] = ages, result.value, result.spikes, result.crossing
 
     crossing[fault] = np.nan

@@ -8,6 +8,7 @@ from wearline.numerics import ragged
 from wearline.numerics.arrays import Bools, Floats, Ints
 
 SPIKE_SIGMAS = 5.0
+SHORT_PATH = 20  # readings
 LAST_STEP_RATIO = 4.0  # a last step this many times the recent pace, beyond the noise, awaits confirmation
 CROSSING_NOISE = 0.015  # the level is smoothed until its noise is this share of the way to the limit
 
@@ -30,13 +31,13 @@ def roughness(age: Floats, value: Floats) -> Floats:
     return rough
 
 
-def denoise(age: Floats, value: Floats, counts: Ints, limit: Floats) -> Denoised:
-    """Every path has at least one row."""
+def denoise(age: Floats, value: Floats, counts: Ints, limit: Floats, usual_noise: float) -> Denoised:
+    """Every path has at least one row. `usual_noise` is the fleet's median of `rough_noise`."""
     stop = counts.cumsum()
     first = stop - counts
     owner = np.repeat(np.arange(len(counts)), counts)
     before, after = np.arange(len(value)) - first[owner], stop[owner] - 1 - np.arange(len(value))
-    noise = _noise(age, value, before, owner, first, counts)
+    noise = _noise(age, value, owner, counts, usual_noise)
 
     median = _running_median(value, before, after)
     spike = np.abs(value - median) > SPIKE_SIGMAS * noise[owner] + 1e-9 * np.abs(median)
@@ -54,12 +55,17 @@ def denoise(age: Floats, value: Floats, counts: Ints, limit: Floats) -> Denoised
     return Denoised(clean, np.bincount(owner[spike], minlength=len(counts)), crossing)
 
 
-def _noise(age: Floats, value: Floats, before: Ints, owner: Ints, first: Ints, counts: Ints) -> Floats:
-    rough = np.where(before >= 2, roughness(age, value), 0.0)
-    terms = np.maximum(counts - 2, 1)
-    noise: Floats = np.add.reduceat(rough, first) / terms
+def rough_noise(age: Floats, value: Floats, counts: Ints) -> tuple[Floats, Floats]:
+    """Each path's noise with its spikes still in it, and each row's part in that."""
+    first, rough = counts.cumsum() - counts, roughness(age, value)
+    rough[first] = rough[first + (counts > 1)] = 0
+    return np.add.reduceat(rough, first) / np.maximum(counts - 2, 1), rough
+
+
+def _noise(age: Floats, value: Floats, owner: Ints, counts: Ints, usual: float) -> Floats:
+    (noise, rough), first, terms = rough_noise(age, value, counts), counts.cumsum() - counts, np.maximum(counts - 2, 1)
     # A spike spoils three terms, which is much of a short path: the fleet's noise then bounds the start.
-    noise = np.where(counts < 20, np.minimum(noise, 2 * np.median(noise)), noise)
+    noise = np.where(counts < SHORT_PATH, np.minimum(noise, 2 * usual), noise)
     for _ in range(3):
         noise = 1.02 * np.add.reduceat(np.minimum(rough, 2.5 * noise[owner]), first) / terms
     return noise
