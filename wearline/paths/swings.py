@@ -54,9 +54,10 @@ def without_swings(observed: Observed) -> Observed:
         ]
         for size in (SEARCHED_READINGS, FITTED_READINGS):
             fit = _fit(time, value, first[which], end[which], period, harmonics, size)
-            is_found = (fit.explained > np.where(fit.leaves_noise, NOISY_SHARE, needed[which])) & (
-                fit.f_ratio > LEAST_F
-            )
+            # F grows with the number of readings, so a search in some of them asks for its share of it.
+            counts = np.minimum(end - first, FITTED_READINGS)[which]
+            is_found = fit.f_ratio > LEAST_F * np.minimum(size / counts, 1)
+            is_found &= fit.explained > np.where(fit.leaves_noise, NOISY_SHARE, needed[which])
             which, terms = which[is_found], fit.terms[is_found]
         if not len(which):
             continue
