@@ -25,7 +25,8 @@ class Piece:
             batches = self.batches
             if not isinstance(batches, list):
                 batches = pa.ipc.open_stream(held.enter_context(store_of(batches).open(batches)))
-            yield from map(Group, map(pa.table, batches), self.buckets)
+            for batch, bucket in zip(batches, self.buckets, strict=True):
+                yield Group(pa.table(batch), bucket)
 
     def discard(self) -> None:
         if not isinstance(self.batches, list):
