@@ -1,6 +1,6 @@
 """The whole pipeline on large simulated fleets, against DuckDB's plain copy of the same CSV to Parquet.
 
-python -m benchmarks.scale [pipeline] [long] [million] [cluster] [versions]
+python -m benchmarks.scale [pipeline] [long] [million] [sensors] [cluster] [versions]
 """
 
 import shutil
@@ -18,6 +18,7 @@ from dagster_wearline.resources.versions import log as version_log
 
 from benchmarks.fleets import LARGE_LIMIT, large_fleet
 from benchmarks.measure import Cost, duckdb_copy, wearline
+from wearline.kinds.trend.demo.compressors import CONDITIONS, SENSORS, simulate_compressors
 
 NEAREST = "SELECT * FROM maintenance_queue WHERE status = 'ok' ORDER BY rul_p05 LIMIT 20"
 
@@ -68,6 +69,19 @@ def million(folder: Path) -> None:
     _first_run(folder, 1_000_000, 200, 4)
 
 
+def sensors(folder: Path, units: int = 15_000) -> None:
+    """Simulated compressors with seven sensors and two conditions, in files of 1,000 units."""
+    landing, values = folder / "landing" / "fleet", 0
+    for first in range(0, units, 1000):
+        made = simulate_compressors(1000, seed=first)
+        values += made["readings"][[*SENSORS, *CONDITIONS]].count().sum()
+        for name in ("readings", "events"):
+            (landing / name).mkdir(parents=True, exist_ok=True)
+            made[name].assign(unit=made[name]["unit"] + f"-{first}").to_parquet(landing / name / f"{first}.parquet")
+    (folder / "wearline.toml").write_text(f"[fleets.fleet]\nsensors = {[*SENSORS]}\nconditions = {[*CONDITIONS]}\n")
+    print(f"{units:,} compressors with {values:,} values: {wearline('run', '--lake', folder, cap_gib=4)}")
+
+
 def cluster(folder: Path) -> None:
     """The coordinator's own time and memory, with two worker processes."""
     from distributed import LocalCluster
@@ -107,7 +121,7 @@ def _query_seconds(lake: Lake) -> float:
 
 
 if __name__ == "__main__":
-    cases = {case.__name__: case for case in (pipeline, long, million, cluster, versions)}
+    cases = {case.__name__: case for case in (pipeline, long, million, sensors, cluster, versions)}
     for name in sys.argv[1:] or cases:
         scratch = Path(tempfile.mkdtemp())
         try:

@@ -26,20 +26,28 @@ GATHERED_ROWS = 1_000_000
 Tables = Mapping[str, pd.DataFrame]
 
 
+@dataclass(frozen=True)
+class _Survey:
+    prints: dict[str, Print]
+    series: pd.DataFrame
+    sensors: list[str]
+
+
 class Divided:
     """The process that holds this holds a few rows for each unit, and the readings of the sample alone."""
 
     def __init__(self, inputs: CheckedInputs, division: Division) -> None:
         self.inputs, self.division = inputs, division
         self.rows = sum(map(row_count, inputs.files.values()))
-        prints, surveys = self._survey(None)
-        columns = columns_in(prints)
-        if any(each.columns != columns[name] for bucket in prints for name, each in bucket.items()):
-            prints, surveys = self._survey(columns)
-        self.identity: Identity = identity_of(prints, inputs.config, inputs.cut)
-        series = pd.concat(surveys, ignore_index=True)
+        surveys = self._survey(None)
+        columns = columns_in([survey.prints for survey in surveys])
+        if any(each.columns != columns[name] for survey in surveys for name, each in survey.prints.items()):
+            surveys = self._survey(columns)
+        self.identity: Identity = identity_of([survey.prints for survey in surveys], inputs.config, inputs.cut)
+        series = pd.concat([each.series for each in surveys], ignore_index=True)
         self.readings = series.groupby("unit")["readings"].sum()
-        self.sample = choose_sample(series)
+        self.sample = choose_sample(series, bool(inputs.config.signals))
+        self.sensors = sorted({name for survey in surveys for name in survey.sensors})
 
     @classmethod
     def of(cls, inputs: CheckedInputs, division: Division) -> "Divided | None":
@@ -55,10 +63,9 @@ class Divided:
                 return None
         return cls(inputs, division)
 
-    def _survey(self, columns: Columns | None) -> tuple[Sequence[dict[str, Print]], Sequence[pd.DataFrame]]:
+    def _survey(self, columns: Columns | None) -> list[_Survey]:
         tasks = [(self.inputs, bucket, columns) for bucket in self.division.small_buckets(self.rows)]
-        prints, surveys = zip(*self.division.map(_survey, tasks, "Surveying buckets"), strict=True)
-        return prints, surveys
+        return list(self.division.map(_survey, tasks, "Surveying buckets"))
 
     @property
     def buckets(self) -> list[Bucket]:
@@ -85,7 +92,7 @@ class Divided:
         parts: list[Tables] = [{name: rows.copy(deep=False) for name, rows in self.sampled.items()}]
         if len(more := pd.Index(list(further)).difference(self.sample.weights.index)):
             parts.append(self._rows_of(more, "Gathering readings"))
-        fleet = self.inputs.fleet(_joined(parts), self.identity.as_of)
+        fleet = self.inputs.fleet(_knowing(_joined(parts), self.sensors), self.identity.as_of)
         return replace(fleet, given_sample=self.sample, whole=whole, map=self.division.map)
 
     def compute(self) -> tuple[dict[str, Place], Fleet]:
@@ -94,7 +101,7 @@ class Divided:
         inputs, declared = self.inputs, tables_of(self.inputs.kind)
         output = self.division.output(inputs.name, inputs.dated, self.identity.version)
         sampled = {name: output.file(declared[name], rows) for name, rows in self.sampled.items()}
-        job = _Job(inputs, self.identity.as_of, self.sample, sampled, output)
+        job = _Job(inputs, self.identity.as_of, self.sample, sampled, self.sensors, output)
         tasks = [(job, bucket) for bucket in self.buckets]
         of_buckets, ahead = self.division.make_tables(_forecast, tasks, "Forecasting buckets")
 
@@ -119,13 +126,18 @@ class _Job:
     as_of: float
     sample: Sample
     sampled: Mapping[str, Place]  # its rows of each input
+    sensors: list[str]
     output: Output
 
 
-def _survey(task: tuple[CheckedInputs, Bucket, Columns | None]) -> tuple[dict[str, Print], pd.DataFrame]:
+def _survey(task: tuple[CheckedInputs, Bucket, Columns | None]) -> _Survey:
     inputs, bucket, columns = task
-    tables = inputs.tables(bucket)
-    return fingerprints(inputs.kind, tables.__getitem__, columns), inputs.fleet(tables, 0).survey(tables["readings"])
+    readings = (tables := inputs.tables(bucket))["readings"]
+    return _Survey(
+        fingerprints(inputs.kind, tables.__getitem__, columns),
+        inputs.fleet(tables, 0).survey(readings),
+        list(readings["sensor"].cat.categories if "sensor" in readings else ()),
+    )
 
 
 def _rows_of(task: tuple[CheckedInputs, Bucket, Collection[str]]) -> Tables:
@@ -139,7 +151,7 @@ def _forecast(task: tuple[_Job, Bucket]) -> tuple[Pieces, Prospects]:
     guests = names[~bucket.holds_units(names)]
     company = {name: read_table(file, declared[name]) for name, file in job.sampled.items()}
     company = {name: _only(rows, rows["unit"].isin(guests)) for name, rows in company.items()}
-    fleet = job.inputs.fleet(_joined([job.inputs.tables(bucket), company]), job.as_of)
+    fleet = job.inputs.fleet(_knowing(_joined([job.inputs.tables(bucket), company]), job.sensors), job.as_of)
     fleet = replace(fleet, given_sample=job.sample, is_bucket=True, guests=guests)
     pieces = {table: job.output.piece(table, rows, bucket) for table, rows in bucket_tables(fleet)}
     ahead = prospects(fleet)
@@ -149,6 +161,13 @@ def _forecast(task: tuple[_Job, Bucket]) -> tuple[Pieces, Prospects]:
 def _only(rows: pd.DataFrame, which: "pd.Series[bool]") -> pd.DataFrame:
     rows = taken(rows, which.to_numpy())
     return rows.assign(**{str(n): rows[n].cat.remove_unused_categories() for n in rows.select_dtypes("category")})
+
+
+def _knowing(tables: Tables, sensors: list[str]) -> Tables:
+    """With all the fleet's sensors as categories, so that one which these units lack is no unknown name."""
+    if "sensor" not in (rows := tables["readings"]):
+        return tables
+    return {**tables, "readings": rows.assign(sensor=rows["sensor"].cat.set_categories(sensors))}
 
 
 def _joined(parts: Sequence[Tables]) -> Tables:

@@ -90,7 +90,7 @@ def _divided(
         division, divided = Division(Compute(None).map_buckets, Path(folder), lake.config().settings.bucket_rows), None
         kind, current = kind_named(config.kind), Versions(lake, fleet).current
         units = row_count(lake.table_file(RUL_FORECASTS.name, fleet, current)) if current else 0
-        if kind.is_divisible(config) and division.divides(config, raw.stored("readings")[0], units):
+        if division.divides(config, raw.stored("readings")[0], units):
             tables, output = checked_tables(raw, division)[1], division.output(fleet, raw.dated)
             names = (*(source.name for source in kind.inputs), "rejected_rows")
             files = {name: output.file(tables_of(kind)[name], tables.pop(name)) for name in names}

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from dagster_wearline.resources import compute
 from dagster_wearline.resources.ingest import compaction, steps
@@ -20,6 +21,7 @@ from tests.conftest import Workbench
 from wearline.api import fleet_of
 from wearline.inputs.buckets import bucket_hashes, buckets_for, name_hashes
 from wearline.inputs.readers import formats, reader
+from wearline.kinds.trend.demo.compressors import CONDITIONS, SENSORS, simulate_compressors
 from wearline.measures.clock import to_days
 from wearline.numerics.parallel import map_here
 from wearline.paths import degradation, sample
@@ -43,12 +45,13 @@ OF_ONE_RUN = {"ingest_log", "source_files", "version_log", "forecast_versions", 
 @pytest.fixture
 def small_limits(monkeypatch):
     monkeypatch.setattr(sample, "SIZES", ((40, np.inf),))
+    monkeypatch.setattr(sample, "SIZES_WITH_SIGNALS", ((20, np.inf),))
     monkeypatch.setattr(parquet, "SPLIT_FROM_ROWS", 2000)
     monkeypatch.setattr(parquet, "SPLIT_GROUP_ROWS", 1000)
 
 
-def filled(lake, bucket_rows, inputs, plan=""):
-    lake.configure(f"bucket_rows = {bucket_rows}\n{FLEET}{plan}")
+def filled(lake, bucket_rows, inputs, plan="", fleet=FLEET):
+    lake.configure(f"bucket_rows = {bucket_rows}\n{fleet}{plan}")
     for name, rows in inputs.items():
         lake.drop(f"f/{name}/all.csv", rows)
     return lake
@@ -100,6 +103,57 @@ def test_no_table_depends_on_the_number_of_buckets(lake, tmp_path, cli, small_li
         assert len(found[name]), name
     assert {"ok", "limit_reached", "retired", "too_few_readings", "error"} <= set(found["rul_forecasts"]["status"])
     assert lake.one("SELECT count(*) FROM latest_rul_forecasts") == len(found["rul_forecasts"]) > 400
+
+
+def with_failures(inputs):
+    """One machine has a sensor of its own, and one has no thermometer for the air."""
+    rows = inputs["readings"]
+    rows["flow"] = (5 - rows["load"]).where(rows["unit"] == "compressor-77")
+    rows["ambient_c"] = rows["ambient_c"].mask(rows["unit"] == "compressor-31")
+    settings = f"sensors = {[*SENSORS, 'flow']}\nconditions = {[*CONDITIONS]}\nduties.derated = {{ load = 0.55 }}"
+    return settings, ("failure_modes", "duty_forecasts", "sensor_contributions", "condition_effects", "backtests")
+
+
+def with_limits_and_words(inputs):
+    """No failure is logged, and the sites are named in `units`, which few machines are in."""
+    inputs["events"] = inputs["events"].query("event != 'failure'")
+    inputs["units"] = pd.DataFrame({"unit": [f"compressor-{n}" for n in range(10, 40)], "site": ["a", "b", "c"] * 10})
+    settings = f"sensors = {[*SENSORS]}\nconditions = ['load', 'site']\nlimits.oil_iron_ppm = 20"
+    return settings, ("anomaly_scores", "anomaly_baselines", "condition_effects", "health_index")
+
+
+def with_conditions_alone(inputs):
+    inputs["readings"] = inputs["readings"][["unit", "time", "bearing_c", *CONDITIONS]]
+    inputs["readings"].columns = ["unit", "time", "value", *CONDITIONS]
+    return f"conditions = {[*CONDITIONS]}\nlimit = 60", ("condition_effects", "model_fits")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sort", [with_failures, with_limits_and_words, with_conditions_alone])
+def test_a_fleet_of_many_sensors_gives_the_same_in_buckets(lake, tmp_path, cli, small_limits, sort):
+    inputs = simulate_compressors(100, 420)
+    del inputs["truth"]
+    settings, telling = sort(inputs)
+    whole = filled(Workbench(tmp_path / "whole", cli), 10**7, inputs, settings, "[fleets.f]\n")
+    whole.run()
+    filled(lake, int(0.9 * inputs["readings"].iloc[:, 2:].count().sum()), inputs, settings, "[fleets.f]\n").run()
+    found = assert_same(whole, lake)
+    for name in telling:
+        assert len(found[name]), name
+    assert found["rul_forecasts"].dropna(subset="rul_p05")["unit"].nunique() > 60
+    file = pq.ParquetFile(lake.root / "tables/corrected_readings/f.parquet")
+    assert not file.read(["unit"]).to_pandas()["unit"].astype("str").is_monotonic_increasing  # it came in buckets
+
+
+@pytest.mark.slow
+def test_buckets_know_a_sensor_that_was_fitted_after_the_cut(lake, tmp_path, cli, small_limits):
+    rows = large_fleet(60, 30).query("time < 300").assign(sensor="old")
+    late = rows[:1].assign(sensor="new", time=400)
+    fleet = "[fleets.f]\nlimit = 10\nsensors = ['old', '{}']\n"
+    filled(lake, 3000, {"readings": pd.concat([rows, late])}, fleet=fleet.format("new")).run("--as-of", 350)
+    assert lake.one("SELECT count(DISTINCT unit) FROM rul_forecasts") == 60
+    filled(lake, 3000, {}, fleet=fleet.format("neww"))
+    assert "no reading gives 'neww'" in lake.run(status=2).stderr
 
 
 @pytest.mark.slow

@@ -27,7 +27,7 @@ def duty_forecasts(
     names = list(map(str, replay.panel.conditions))
     if not names or not len(replay.running):
         return pd.DataFrame()
-    path = replay.members
+    path = replay.teachers[replay.paths.numbers("weight")[replay.teachers] > 0]
     whole, _ = replay.duty(path, replay.last_age(path), replay.usual_span)
     model = _life_model(replay, ensemble, path, whole)
     table, quantiles, recent = _governing(replay, published)
@@ -72,7 +72,9 @@ def _life_model(replay: Replay, ensemble: Forecasts, path: Ints, duty: Floats) -
     if (ended & (life > 0)).sum() < ENOUGH_FAILURES + duty.shape[1]:
         return None
     varied = np.where(np.ptp(duty, axis=0) > 1e-9 * np.abs(duty).max(axis=0), duty, np.nan)
-    model = fit_life(life[life > 0], ended[life > 0], np.nan_to_num(varied)[life > 0], ridge=1e-3)
+    kept, weights = life > 0, paths.numbers("weight")[path]
+    weights = weights / weights[ended].mean()  # the fit is as sure as the lives that were seen allow
+    model = fit_life(life[kept], ended[kept], np.nan_to_num(varied)[kept], weights[None, kept], ridge=1e-3)
     return LifeModel(**vars(model) | {"scale": np.where(np.isnan(varied[0]), np.inf, model.scale)})
 
 

@@ -65,7 +65,7 @@ def lives_of(observed: Observations, paths: Paths, members: Ints) -> IndicatorLi
 
 def _readings(paths: Paths, which: Ints) -> Readings:
     """In the data's own direction. A long path is reduced to bin means."""
-    snaps = take_snapshots(paths, which, bins=min(BINS, int(paths.rows("readings")[which].max())))
+    snaps = take_snapshots(paths, which, bins=BINS)
     return Readings(snaps.x * snaps.age[:, None], paths.signs[which, None] * snaps.y, snaps.w)
 
 

@@ -1,5 +1,7 @@
 """A limit and a direction for each point or sensor, from `units` and from the key `limits`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -42,6 +44,18 @@ def limits_and_signs(series: pd.DataFrame, observed: Observations) -> tuple[Floa
     limit = limit if observed.config.limit is None else limit.fillna(observed.config.limit)
     unlimited = [name for name, level in observed.limits.items() if np.isnan(level)]
     return limit.mask(series["indicator"].isin(unlimited)).to_numpy(float), sign
+
+
+def sensor_limits(series: pd.DataFrame, observed: Observations) -> tuple[Floats, Floats]:
+    """As `limits_and_signs`, for the sensors and conditions of a trend fleet.
+
+    The key `limit` is that of the sensor `value` where there is one, and else that of every sensor.
+    """
+    config, (limit, sign) = observed.config, limits_and_signs(series, observed)
+    if "value" in config.fused_sensors:
+        others = replace(observed, config=config.model_copy(update={"limit": None}), units=observed.units[["unit"]])
+        limit = np.where(series["indicator"] == "value", limit, limits_and_signs(series, others)[0])
+    return np.where(series["indicator"].isin(config.fused_sensors or ["value"]), limit, np.nan), sign
 
 
 def point_limits(series: pd.DataFrame, units: pd.DataFrame, config: FleetConfig) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from wearline.numerics.arrays import Bools, Floats
 
 # As many typical units as the most generous of these allows: (units, readings in all).
 SIZES = ((1000, 500_000), (150, 3_000_000), (20, np.inf))
+SIZES_WITH_SIGNALS = ((1000, 3_000_000), (150, 6_000_000), (20, np.inf))  # each sensor's readings count
 MOST_ENDED = 200
 RARE_SORT_SHARE = 0.03  # of the sample's size: how many units it has at least of each sort of series
 
@@ -38,11 +39,12 @@ def is_typical(sample: Sample | None, unit: "pd.Series[Any]") -> Bools:
     return np.ones(len(unit), bool) if sample is None else np.asarray(unit.isin(sample.typical))
 
 
-def sample_size(units: int, readings: int) -> int:
-    return int(max(min(most, rows * max(units, 1) / max(readings, 1)) for most, rows in SIZES))
+def sample_size(units: int, readings: int, has_signals: bool) -> int:
+    sizes = SIZES_WITH_SIGNALS if has_signals else SIZES
+    return int(max(min(most, rows * max(units, 1) / max(readings, 1)) for most, rows in sizes))
 
 
-def choose_sample(series: pd.DataFrame) -> Sample | None:
+def choose_sample(series: pd.DataFrame, has_signals: bool = False) -> Sample | None:
     """None where the fleet is small enough to learn from whole.
 
     `series` has a row for each series and for each unit that has none: `unit, readings, first, last, has_ended`, and
@@ -53,7 +55,7 @@ def choose_sample(series: pd.DataFrame) -> Sample | None:
     )
     units = units.iloc[np.argsort(name_hashes(units.index), kind="stable")]
     is_read, has_ended = units["readings"].to_numpy() > 0, units["has_ended"].to_numpy()
-    if (size := sample_size(int(is_read.sum()), int(units["readings"].sum()))) >= is_read.sum():
+    if (size := sample_size(int(is_read.sum()), int(units["readings"].sum()), has_signals)) >= is_read.sum():
         return None
     typical = (is_read.cumsum() <= size) & (is_read | ((~is_read).cumsum() <= size))
     sorts = pd.DataFrame({"sort": series["sort"], "place": units.index.get_indexer(pd.Index(series["unit"]))})

@@ -41,7 +41,8 @@ class Effect:
 
 
 def _wear(departure: Floats, terms: Floats, shift: Floats, gain: Floats) -> Floats:
-    return np.asarray((departure - terms @ shift) / np.clip(1 + terms @ gain, *GAIN_RANGE))
+    # Unlike a matrix product, `vecdot` rounds a row alike in any company.
+    return np.asarray((departure - np.vecdot(terms, shift)) / np.clip(1 + np.vecdot(terms, gain), *GAIN_RANGE))
 
 
 class Contrasts:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from wearline.numerics import ragged
 from wearline.numerics.arrays import Bools, Floats, Ints, constant_text, seeded_sample
+from wearline.paths.sample import Sample
 from wearline.sensors.condition_basis import ConditionBasis
 from wearline.sensors.condition_effect import Contrasts, Effect
 from wearline.sensors.moments import Moments, condition_values, moments_of
@@ -22,6 +23,7 @@ def corrected_for_conditions(
     conditions: tuple[str, ...],
     stated: Mapping[str, float],
     cycles_of: Callable[[pd.DataFrame], pd.DataFrame],
+    sample: Sample | None,
 ) -> tuple[Floats, pd.DataFrame]:
     """Each row's value at the reference conditions (NaN for a condition itself), and the table `condition_effects`.
 
@@ -33,25 +35,26 @@ def corrected_for_conditions(
         return corrected, pd.DataFrame()
     at = np.flatnonzero(is_sensor)
     moments, moment = moments_of(rows[["unit", "point", "time"]][is_sensor])
-    table = condition_values(moments, rows[~is_sensor], conditions)
-    sample = table.iloc[seeded_sample(np.arange(len(table)), MOST_FITTED)]
-    names = [str(name) for name in sample.columns[sample.nunique() > 1]]
+    table = condition_values(moments, rows[~is_sensor], conditions, sample)
+    teaches = moments.in_sample(sample)
+    drawn = table.iloc[seeded_sample(np.flatnonzero(teaches), MOST_FITTED)]
+    names = [str(name) for name in drawn.columns[drawn.nunique() > 1]]
     if not names:
         return corrected, pd.DataFrame()
-    state, sampled = table[names].to_numpy(float), sample[names].to_numpy(float)
+    state, sampled = table[names].to_numpy(float), drawn[names].to_numpy(float)
     basis = ConditionBasis.of(sampled)
     reference = np.array([stated.get(name, usual) for name, usual in zip(names, basis.typical(sampled), strict=True)])
     origin, priors = basis.terms(reference[None])
-    cycle, age, is_early = _ages(moments, cycles_of)
+    cycle, age, is_early = _ages(moments, cycles_of, teaches)
 
     def terms(values: Floats) -> Floats:
         return basis.terms(values)[0] - origin
 
     records = []
     for own, sensors in _read_together(rows["sensor"][is_sensor], moment):
-        fitted = _sample_of_cycles(cycle[own])
-        if len(fitted) < FEWEST_READINGS:
+        if len(taught := np.flatnonzero(teaches[own])) < FEWEST_READINGS:
             continue
+        fitted = taught[_sample_of_cycles(cycle[own[taught]])]
         chosen = own[fitted]
         early = is_early[chosen] | np.append(True, np.diff(cycle[chosen]) != 0)
         contrasts = Contrasts(terms(state[chosen]), priors, cycle[chosen], age[chosen], early)
@@ -59,20 +62,23 @@ def corrected_for_conditions(
             name: contrasts.effect_on(corrected[at[where[fitted]]], not len(basis.regimes))
             for name, where in sensors.items()
         }
-        before = {name: corrected[at[where]].std() for name, where in sensors.items()}
+        before = {name: corrected[at[where[taught]]].std() for name, where in sensors.items()}
         for start in range(0, len(own), BATCH):
             part = terms(state[own[start : start + BATCH]])
             for name, where in sensors.items():
                 batch = at[where[start : start + BATCH]]
                 corrected[batch] = effects[name].removed(corrected[batch], part)
         for name, where in sensors.items():
-            values = corrected[at[where]]
+            values = corrected[at[where[taught]]]
             if values.std() <= EXPLAINED * before[name]:
-                corrected[at[where]] = values = np.full(len(values), np.median(values))
+                corrected[at[where]] = np.median(values)
+                values = corrected[at[where[taught]]]
             removed = max(1 - (values.std() / before[name]) ** 2, 0) if before[name] else 0.0
             described = _described(effects[name], basis, sampled, reference, origin)
             records.append(described.assign(sensor=name, condition=names, variance_removed=removed))
-    return corrected, pd.concat(records, ignore_index=True) if records else pd.DataFrame()
+    if not records:
+        return corrected, pd.DataFrame()
+    return corrected, pd.concat(records).sort_values("sensor", kind="stable", ignore_index=True)
 
 
 def is_condition(sensor: "pd.Series[str]", conditions: tuple[str, ...]) -> Bools:
@@ -80,14 +86,16 @@ def is_condition(sensor: "pd.Series[str]", conditions: tuple[str, ...]) -> Bools
     return sensor.isin(labels).to_numpy()
 
 
-def _ages(moments: Moments, cycles_of: Callable[[pd.DataFrame], pd.DataFrame]) -> tuple[Ints, Floats, Bools]:
+def _ages(
+    moments: Moments, cycles_of: Callable[[pd.DataFrame], pd.DataFrame], teaches: Bools
+) -> tuple[Ints, Floats, Bools]:
     """Each moment's cycle and age, and whether that is early in life."""
     cycles = cycles_of(moments.frame().assign(indicator=constant_text("", len(moments.time)), value=0.0))
     cycles = cycles[cycles["end"] > cycles["first"]].sort_values("first")
     cycle = np.repeat(np.arange(len(cycles)), cycles["end"] - cycles["first"])
     age = moments.time - cycles["start"].to_numpy(float)[cycle]
-    length = age[cycles["end"].to_numpy() - 1]
-    return cycle, age, age <= EARLY_SHARE * np.quantile(length, 0.75)
+    last = cycles["end"].to_numpy() - 1
+    return cycle, age, age <= EARLY_SHARE * np.quantile(age[last[teaches[last]]], 0.75)
 
 
 def _read_together(sensor: "pd.Series[str]", moment: Ints) -> list[tuple[Ints, dict[str, Ints]]]:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from wearline.numerics import ragged
-from wearline.numerics.arrays import Floats, Ints, run_starts, sortable
+from wearline.numerics.arrays import Bools, Floats, Ints, run_starts, sortable
+from wearline.paths.sample import Sample, is_sampled
 
 PLACE = ["unit", "point"]
 
@@ -19,6 +20,9 @@ class Moments:
 
     def frame(self) -> pd.DataFrame:
         return self.places[PLACE].take(self.place).reset_index(drop=True).assign(time=self.time)
+
+    def in_sample(self, sample: Sample | None) -> Bools:
+        return is_sampled(sample, self.places["unit"])[self.place]
 
     def latest(self, signal: pd.DataFrame) -> Floats:
         """At each moment, the signal's last value, or its first if none came before. NaN on a unit that lacks it.
@@ -64,13 +68,15 @@ def moments_of(rows: pd.DataFrame, step: float = 0.0) -> tuple[Moments, Ints]:
     return Moments(places, np.repeat(np.arange(len(places)), np.diff(edges)), last), moment
 
 
-def condition_values(moments: Moments, rows: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
+def condition_values(
+    moments: Moments, rows: pd.DataFrame, names: tuple[str, ...], sample: Sample | None
+) -> pd.DataFrame:
     """A column for each condition, and for one in words a column `name=word` for each word, which holds 0 or 1.
 
     `rows` have a column `sensor`. A unit that lacks a condition is taken to run at the fleet's median.
     """
     columns: dict[str, Floats] = {}
-    labels = sorted(map(str, rows["sensor"].unique()))
+    labels = sorted(map(str, rows["sensor"][is_sampled(sample, rows["unit"])].unique()))
     for name in names:
         if words := [label for label in labels if label.startswith(f"{name}=")]:
             said = rows[rows["sensor"].isin(words)].sort_values([*PLACE, "time"], kind="stable")
@@ -80,5 +86,6 @@ def condition_values(moments: Moments, rows: pd.DataFrame, names: tuple[str, ...
             columns |= {label: np.where(np.isnan(word), np.nan, word == code) for code, label in enumerate(words)}
         else:
             columns[name] = moments.latest(rows[rows["sensor"] == name])
-    values = pd.DataFrame(columns, index=range(len(moments.time))).dropna(axis=1, how="all")
-    return values.fillna(values.median())
+    values = pd.DataFrame(columns, index=range(len(moments.time)))
+    usual = values[moments.in_sample(sample)].median().dropna()
+    return values[usual.index].fillna(usual)

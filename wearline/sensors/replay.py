@@ -13,7 +13,7 @@ from wearline.numerics.arrays import Bools, Floats, Ints, seeded_sample
 from wearline.paths.degradation import Paths
 from wearline.paths.snapshots import MIN_READINGS
 from wearline.sensors.examples import Examples, replay_ages
-from wearline.sensors.index import fit_index
+from wearline.sensors.index import HealthIndex, drift_index, fit_index
 from wearline.sensors.panel import Panel
 from wearline.sensors.regressions import Seen, SensorChoice, SensorRegressions, wear_directions
 from wearline.sensors.relevance import evidence_of, relevant_sensors
@@ -40,9 +40,18 @@ class Replay:
         """One path for each cycle of each unit and point: that of the indicator with the most failures."""
         path = self.readable(np.arange(len(self.paths.table)))
         rows = self.paths.table.iloc[path][["unit", "point", "cycle", "indicator"]].set_axis(path)
-        failures = pd.Series(self.paths.failed[path], path).groupby(rows["indicator"]).transform("sum")
+        failures = (
+            pd.Series((self.paths.failed & self.paths.is_sampled)[path], path)
+            .groupby(rows["indicator"])
+            .transform("sum")
+        )
         leading = rows.iloc[np.argsort(-failures.to_numpy(), kind="stable")]
         return np.sort(leading.drop_duplicates(["unit", "point", "cycle"]).index.to_numpy())
+
+    @property
+    def teachers(self) -> Ints:
+        """Those of `members` that may be learnt from."""
+        return self.members[self.paths.is_sampled[self.members]]
 
     @property
     def running(self) -> Ints:
@@ -52,16 +61,16 @@ class Replay:
     @cached_property
     def usual_span(self) -> float:
         """Stands in for a typical life where none is known."""
-        return self.span_of(self.members, self.last_age(self.members), 0.75)
+        return self.span_of(self.teachers, self.last_age(self.teachers), 0.75)
 
     @cached_property
-    def latest(self) -> Floats:
-        """The summary of each of `members` at its last reading."""
-        return self.summary(self.members, self.last_age(self.members), self.usual_span)
+    def drift(self) -> HealthIndex:
+        """The index of a fleet with no failures to learn from."""
+        return drift_index(self.summary(self.teachers, self.last_age(self.teachers), self.usual_span), self.panel.noise)
 
     def learnt_from_failures(self, held_out: Bools | bool = False) -> "Learnt | None":
         """None with fewer than two failures in the fleet."""
-        is_member, failed = np.isin(np.arange(len(self.paths.table)), self.members), self.paths.failed
+        is_member, failed = np.isin(np.arange(len(self.paths.table)), self.teachers), self.paths.failed
         if (is_member & failed).sum() < 2:
             return None
         return self.learnt(is_member & np.logical_not(held_out), np.where(failed, self.paths.numbers("life"), np.nan))

@@ -1,6 +1,7 @@
 """What is known of each sensor at a moment: its recent levels and slopes, and where it started."""
 
 import numpy as np
+import pandas as pd
 
 from wearline.numerics.arrays import Floats, Ints
 
@@ -20,7 +21,9 @@ class Windows:
         since = (time - time[np.searchsorted(place, place)])[:, None]  # small, so that the sums keep their digits
         self.clock = since[:, 0] + place * (2 * since.max() + 1e-9)  # runs on from one place to the next
         terms = (values, values * since, since, since**2)
-        self.sums = [np.concatenate([np.zeros((1, each.shape[1])), each.cumsum(axis=0)]) for each in terms]
+        # Each place's sums begin with a row of zeros, so that its neighbours take none of their digits.
+        self.place, starts = place, np.searchsorted(place, np.arange(place[-1] + 1))
+        self.sums = [np.insert(pd.DataFrame(each).groupby(place).cumsum().to_numpy(), starts, 0, 0) for each in terms]
 
     def summary(self, first: Ints, stop: Ints, life: float) -> Floats:
         """Stretch × window × sensor, for the moments `first:stop`. Slopes are the change over their window."""
@@ -50,4 +53,5 @@ class Windows:
         return np.maximum(np.minimum(self._after(stop - 1, -span), stop - fewest), first)
 
     def _mean(self, term: int, first: Ints, stop: Ints) -> Floats:
-        return np.asarray((self.sums[term].take(stop, 0) - self.sums[term].take(first, 0)) / (stop - first)[:, None])
+        sums, zeros = self.sums[term], self.place[first]
+        return np.asarray((sums.take(stop + zeros, 0) - sums.take(first + zeros, 0)) / (stop - first)[:, None])

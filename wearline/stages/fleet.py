@@ -81,7 +81,9 @@ class Fleet:
         if self.given_sample or not self.kind.is_divisible(self.config):
             return self.given_sample
         units = (readings := self["readings"])["unit"].nunique()
-        return None if sample_size(units, len(readings)) >= units else choose_sample(self.survey(readings))
+        if sample_size(units, len(readings), has_signals := bool(self.config.signals)) >= units:
+            return None
+        return choose_sample(self.survey(readings), has_signals)
 
     def survey(self, readings: pd.DataFrame) -> pd.DataFrame:
         return survey_of(self._observed(readings, None))
@@ -180,7 +182,9 @@ class Fleet:
     @cached_property
     def panel(self) -> Panel | None:
         """The corrected sensors side by side, on a fleet that names any."""
-        return panel_of(self["corrected_readings"], self.config.conditions) if self.config.signals else None
+        if not self.config.signals:
+            return None
+        return panel_of(self["corrected_readings"], self.config.conditions, self.sample)
 
     @cached_property
     def sensor_replay(self) -> Replay | None:
@@ -195,7 +199,7 @@ class Fleet:
         def load(table: str) -> pd.DataFrame:
             return self.corrected_indicators if table == "indicators" else self.stored(table)
 
-        problem = self.kind.problem(replace(self, load=load))
+        problem = self.kind.problem(replace(self, load=load, given_sample=self.sample))
         learners = sensor_learners(self.panel, problem.to_calendar) if self.panel else []
         useful = self["sensor_importance"].query("evidence.notna() and role != 'unused'")
         return replace(problem, learners=(*problem.learners, *learners), learners_lead=len(useful) > 1)

@@ -1,6 +1,6 @@
 """The stages ahead of the engine on a fleet with `sensors` or `conditions`: the correction, and the health index."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +12,11 @@ from wearline.numerics import ragged
 from wearline.numerics.arrays import Floats, Ints, as_category, constant_text
 from wearline.paths.degradation import Paths, build_paths, independent_groups
 from wearline.paths.indicators import as_indicators
+from wearline.paths.sample import is_sampled
 from wearline.paths.screening import Screen
 from wearline.sensors import tables
 from wearline.sensors.correction import corrected_for_conditions, is_condition
-from wearline.sensors.index import HealthIndex, drift_index
+from wearline.sensors.index import HealthIndex
 from wearline.sensors.panel import Panel
 from wearline.sensors.replay import Learnt, Replay
 from wearline.sensors.windows import RECENT, START
@@ -52,7 +53,9 @@ def _correction(fleet: Fleet) -> dict[str, pd.DataFrame]:
     rows = (
         as_indicators(join_frames([each.reset_index(drop=True) for each in parts])) if len(parts) > 1 else parts[0]
     ).rename(columns={"indicator": "sensor"})
-    corrected, effects = corrected_for_conditions(rows, config.conditions, config.reference_conditions, fleet.cycles_of)
+    corrected, effects = corrected_for_conditions(
+        rows, config.conditions, config.reference_conditions, fleet.cycles_of, fleet.sample
+    )
     made = {"corrected_readings": rows.assign(corrected=corrected)}
     return made | ({"condition_effects": effects[tables.CONDITION_EFFECTS.names]} if len(effects) else {})
 
@@ -74,7 +77,8 @@ def _further_signals(fleet: Fleet) -> Iterator[pd.DataFrame]:
         if name in rows and name not in indicators.columns:
             yield _signal(rows, name)
         elif name in units and name in config.conditions:  # each unit keeps it for life
-            yield _signal(units.assign(time=indicators["time"].min()), name)
+            since = indicators["time"][is_sampled(fleet.sample, indicators["unit"])].min()
+            yield _signal(units.assign(time=since), name)
         else:
             key = "sensors" if name in config.fused_sensors else "conditions"
             known = found if is_long else found | set(map(str, rows.columns)) - set(indicators.columns)
@@ -95,11 +99,14 @@ def _health_index(fleet: Fleet) -> dict[str, pd.DataFrame]:
         return {}
     paths = _cycles(fleet, panel)
     replay = Replay(panel, paths)
-    if not len(read := replay.members):
+    if not len(replay.teachers):
         return {}
-    failed, learnt = read[paths.failed[read]], replay.learnt_from_failures()
-    latest = replay.summary(read, replay.last_age(read), learnt.span) if learnt else replay.latest
-    index = learnt.regressions.choice.index if learnt else drift_index(latest, panel.noise)
+    read, has_failed, learnt = replay.members, paths.failed & paths.is_sampled, replay.learnt_from_failures()
+    failed, latest = (
+        read[has_failed[read]],
+        replay.summary(read, replay.last_age(read), learnt.span if learnt else replay.usual_span),
+    )
+    index = learnt.regressions.choice.index if learnt else replay.drift
     start = np.zeros((len(paths.table), len(panel.sensors)))
     start[read] = latest[:, START]
     value = np.zeros(len(panel.scores))
@@ -108,7 +115,7 @@ def _health_index(fleet: Fleet) -> dict[str, pd.DataFrame]:
         first, end = paths.rows("first")[path], paths.rows("end")[path]
         rows = ragged.rows_of(first, end)
         origin = start[path] if by.from_own_start else np.broadcast_to(by.new, start[path].shape)
-        value[rows] = (panel.scores @ by.weights)[rows] - np.repeat(origin @ by.weights, end - first)
+        value[rows] = np.vecdot(panel.scores, by.weights)[rows] - np.repeat(np.vecdot(origin, by.weights), end - first)
 
     fill(np.arange(len(paths.table)), index)
     # On a unit that it was fitted to, the index would end too near 1, and the intervals would come out too narrow.
@@ -117,20 +124,22 @@ def _health_index(fleet: Fleet) -> dict[str, pd.DataFrame]:
         is_held = np.isin(group, fold)
         if is_held.any() and (others := replay.learnt_from_failures(is_held)):
             fill(np.flatnonzero(is_held & paths.failed), others.regressions.choice.index)
-    shown = latest[paths.failed[read]] if learnt else latest
-    ranking = _ranking(panel, index, learnt, shown, fleet["corrected_readings"]).assign(failures=len(failed))
+    shown, readings = latest[(has_failed if learnt else paths.is_sampled)[read]], fleet["corrected_readings"]
+    names = readings["sensor"][readings["corrected"].notna() & is_sampled(fleet.sample, readings["unit"])].unique()
+    ranking = _ranking(panel, index, learnt, shown, map(str, names)).assign(failures=len(failed))
     return {INDEX: panel.moments.frame().assign(value=value), "sensor_importance": ranking}
 
 
 def _cycles(fleet: Fleet, panel: Panel) -> Paths:
     """The panel's rows as paths. Its first principal component tells on which side of a repair a reading lies."""
-    leading: Floats = panel.scores @ np.linalg.eigh(panel.scores.T @ panel.scores)[1][:, -1]
+    taught = panel.scores[panel.is_sampled]
+    leading: Floats = np.vecdot(panel.scores, np.linalg.eigh(taught.T @ taught)[1][:, -1])
     rows = panel.moments.frame().assign(indicator=constant_text(INDEX, len(leading)), value=leading)
     return build_paths(replace(fleet.observed(rows), limits={INDEX: np.nan}))
 
 
 def _ranking(
-    panel: Panel, index: HealthIndex, learnt: Learnt | None, latest: Floats, readings: pd.DataFrame
+    panel: Panel, index: HealthIndex, learnt: Learnt | None, latest: Floats, sensors: Iterable[str]
 ) -> pd.DataFrame:
     rise = np.abs(((latest[:, RECENT] - latest[:, START]) * index.weights).mean(axis=0))
     is_used = learnt.regressions.choice.relevant if learnt else np.zeros(len(rise), bool)
@@ -144,7 +153,7 @@ def _ranking(
             "share": rise / (rise.sum() or 1),
         }
     )
-    still = sorted(set(map(str, readings["sensor"][readings["corrected"].notna()].unique())) - set(panel.sensors))
+    still = sorted(set(sensors) - set(panel.sensors))
     table = table.sort_values(["evidence", "share"], ascending=False, kind="stable")
     table = pd.concat([table, pd.DataFrame({"sensor": still, "role": "constant"})] if still else [table])
     return table.reset_index(drop=True).assign(rank=np.arange(1, len(table) + 1))

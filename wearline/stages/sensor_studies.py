@@ -10,7 +10,6 @@ from wearline.engine.sensor_remarks import likely_modes
 from wearline.numerics import ragged
 from wearline.numerics.arrays import Floats, Ints
 from wearline.sensors import tables
-from wearline.sensors.index import drift_index
 from wearline.sensors.replay import Learnt, Replay
 from wearline.sensors.windows import LEVELS, RECENT, SLOPES, START, WHOLE
 from wearline.stages.fleet import Fleet
@@ -36,7 +35,7 @@ def _studies(fleet: Fleet) -> dict[str, pd.DataFrame]:
 def _contributions(replay: Replay, learnt: Learnt | None, path: Ints, places: pd.DataFrame) -> pd.DataFrame:
     age, panel = replay.last_age(path), replay.panel
     summary = replay.summary(path, age, learnt.span if learnt else replay.usual_span)
-    index = learnt.regressions.choice.index if learnt else drift_index(replay.latest, panel.noise)
+    index = learnt.regressions.choice.index if learnt else replay.drift
     parts = index.parts(summary[:, RECENT], summary[:, START])
     lost = _life_lost(learnt, path, age) if learnt else np.full(parts.shape, np.nan)
     blame = np.maximum(lost if learnt else parts, 0)

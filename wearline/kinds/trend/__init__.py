@@ -33,10 +33,6 @@ def _indicators(fleet: Fleet) -> dict[str, pd.DataFrame]:
     return {"indicators": indicators, "screened_readings": screened.table}
 
 
-def _has_one_indicator(config: FleetConfig) -> bool:
-    return not config.signals
-
-
 KIND = Kind(
     name="trend",
     summary="Any indicator that rises or falls to a limit.",
@@ -53,5 +49,5 @@ KIND = Kind(
     amend_needs=("anomaly_states",),
     indicator_units={"health_index": "of the way to failure"},
     demos=DEMOS,
-    is_divisible=_has_one_indicator,
+    is_divisible=lambda _: True,
 )

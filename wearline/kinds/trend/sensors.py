@@ -12,11 +12,12 @@ from wearline.engine.distribution import Forecasts
 from wearline.engine.problem import Problem
 from wearline.engine.remarks import Remark
 from wearline.inputs.readers.reader import join_frames
-from wearline.numerics.arrays import Bools, constant_text, run_starts, sortable
+from wearline.numerics.arrays import constant_text, run_starts, sortable
 from wearline.paths.cycles import SERIES
 from wearline.paths.indicators import as_indicators
 from wearline.paths.level_changes import find_level_changes
-from wearline.paths.limits import limits_and_signs
+from wearline.paths.limits import sensor_limits
+from wearline.paths.sample import is_sampled
 from wearline.paths.screening import Screened, joined_tables
 from wearline.paths.screening.readings import listed
 from wearline.sensors.moments import moments_of
@@ -79,7 +80,8 @@ def forecast_series(fleet: Fleet, rows: pd.DataFrame) -> pd.DataFrame:
     if len(fleet.config.sensors) < 2:
         return rows
     index, opens = fleet[INDEX], run_starts([sortable(rows[name]) for name in SERIES])
-    is_limited = _is_limited(fleet, rows.loc[opens, SERIES].reset_index(drop=True))
+    series = rows.loc[opens, SERIES].reset_index(drop=True)
+    is_limited = ~np.isnan(sensor_limits(series, fleet.observed(series))[0])
     limited = rows[is_limited[opens.cumsum() - 1]].reset_index(drop=True)
     if not _has_failures(fleet):  # every unit needs a row, and so a series
         index = index[~index["unit"].isin(limited["unit"].unique())]
@@ -97,23 +99,13 @@ def changes_of_level(fleet: Fleet) -> Mapping[str, pd.DataFrame]:
     return {"level_changes": changes[~is_swap].reset_index(drop=True)}
 
 
-def _is_limited(fleet: Fleet, series: pd.DataFrame) -> Bools:
-    """The key `limit` is that of the column `value` where there is one, and else that of every sensor."""
-    observed = fleet.observed(series)
-    limit, _ = limits_and_signs(series, observed)
-    if (is_value := (series["indicator"] == "value").to_numpy()).any():
-        config, units = fleet.config.model_copy(update={"limit": None}), observed.units[["unit"]]
-        limit = np.where(is_value, limit, limits_and_signs(series, replace(observed, config=config, units=units))[0])
-    return ~np.isnan(limit)
-
-
 def _has_failures(fleet: Fleet) -> bool:
     ranking = fleet["sensor_importance"]
     return bool(ranking["evidence"].notna().any())
 
 
 def anomalies(fleet: Fleet) -> Mapping[str, pd.DataFrame]:
-    """Each cycle is measured from its own first readings. Those of all cycles together show the healthy scatter."""
+    """Each cycle is measured from its own first readings. Those of the whole sample show the healthy scatter."""
     if len(fleet.config.sensors) < 2 or (panel := fleet.panel) is None:
         return {}
     rows = panel.moments.frame()
@@ -121,11 +113,15 @@ def anomalies(fleet: Fleet) -> Mapping[str, pd.DataFrame]:
     cycles = cycles[cycles["end"] > cycles["first"]]
     counts = (cycles["end"] - cycles["first"]).to_numpy()
     path = np.repeat(np.arange(len(cycles)), counts)
-    early = np.clip(HEALTHY_SHARE * np.quantile(counts, 0.75), *HEALTHY_READINGS)
+    early = np.clip(
+        HEALTHY_SHARE * np.quantile(counts[is_sampled(fleet.sample, cycles["unit"])], 0.75), *HEALTHY_READINGS
+    )
     is_healthy = np.arange(len(path)) - cycles["first"].to_numpy()[path] < early
     scores = pd.DataFrame(panel.uncompressed)
     scores -= scores[is_healthy].groupby(path[is_healthy]).mean().to_numpy()[path]
-    rows = rows.assign(cycle=cycles["cycle"].to_numpy()[path], is_healthy=is_healthy, baseline="fleet")
+    rows = rows.assign(
+        cycle=cycles["cycle"].to_numpy()[path], is_healthy=is_healthy & panel.is_sampled, baseline="fleet"
+    )
     names = [f"{name} (sensor)" if name in rows else name for name in panel.sensors]
     features, least = rows.join(scores.set_axis(names, axis=1)), dict.fromkeys(names, LEAST_CHANGE)
     return anomaly_tables(features, names, AnomalySettings(statistics=("raw",)), least)
