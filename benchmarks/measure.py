@@ -42,9 +42,14 @@ def measure(*command: object, cap_gib: float = 6.0) -> Cost:
     return Cost(seconds, ended[2].ru_utime + ended[2].ru_stime, peak)
 
 
+def compile_checkout(root: Path) -> None:
+    """As an installation does."""
+    for package in ("wearline", "dagster_wearline", "assets", "resources", "pipelines"):
+        compileall.compile_dir(root / package, quiet=1)
+
+
 def wearline(*arguments: object, cap_gib: float = 6.0) -> Cost:
-    for package in ("wearline", "dagster_wearline", "assets", "resources", "pipelines"):  # as an installation does
-        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
+    compile_checkout(Path(__file__).parents[1])
     return measure(sys.executable, "-m", "dagster_wearline", *arguments, cap_gib=cap_gib)
 
 

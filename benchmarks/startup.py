@@ -5,7 +5,6 @@ python -m benchmarks.startup OTHER_CHECKOUT [REPEATS]
 Imports and set-up are the run less its science, which is the time spent in the stages and in drawing the report.
 """
 
-import compileall
 import os
 import sys
 import tempfile
@@ -13,7 +12,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.fleets import LARGE_LIMIT, large_fleet
-from benchmarks.measure import measure
+from benchmarks.measure import compile_checkout, measure
 
 # Samples the main thread. The science is what runs in the package `wearline`, or below it, other than an import.
 RUN = """
@@ -54,10 +53,8 @@ def first_run(checkout: Path) -> tuple[float, float, float]:
 
 def main(other: Path, repeats: int) -> None:
     checkouts = [other.resolve(), Path(__file__).parents[1].resolve()]
-    for folder in (
-        checkout / name for checkout in checkouts for name in ("wearline", "assets", "resources", "pipelines")
-    ):
-        compileall.compile_dir(folder, quiet=1)
+    for checkout in checkouts:
+        compile_checkout(checkout)
     rounds = [[first_run(checkout) for checkout in checkouts] for _ in range(repeats)]
     for index, name in enumerate(["Clock", "Processor", "Processor in imports and set-up"]):
         theirs, ours = (median(each[side][index] for each in rounds) for side in (0, 1))

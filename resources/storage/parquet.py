@@ -21,7 +21,7 @@ from wearline.errors import LakeError
 from wearline.inputs.buckets import HASHES, WHOLE, Bucket, bucket_hashes, buckets_for
 from wearline.numerics.arrays import Ints, run_starts, taken_in_order
 from wearline.tables import Table
-from wearline.tables.arrow import CATEGORIES, coded_array, to_arrow, to_frame
+from wearline.tables.arrow import CATEGORIES, coded_array, in_one_chunk, to_arrow, to_frame
 
 GROUP_ROWS, ENCODED_AT_ONCE, TRIED_ROWS = 1_000_000, 65_536, 20_000
 SPLIT_FROM_ROWS, SPLIT_GROUP_ROWS, MOST_SPLITS = 250_000, 32_000, 128
@@ -70,7 +70,7 @@ def trimmed(rows: pa.Table) -> pa.Table:
     """Parquet stores a dictionary whole, with the texts that no row uses any more."""
     for index, (name, column) in enumerate(zip(rows.column_names, rows.columns, strict=True)):
         if pa.types.is_dictionary(column.type):
-            whole = column.chunk(0) if column.num_chunks == 1 else column.unify_dictionaries().combine_chunks()
+            whole = in_one_chunk(column)
             if len(texts := whole.dictionary) > 1:
                 codes, used = whole.indices.fill_null(-1).to_numpy(), np.zeros(len(texts) + 1, bool)
                 used[codes[run_starts([codes])]] = True

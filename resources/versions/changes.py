@@ -6,6 +6,7 @@ from dagster_wearline.resources.versions.log import Versions
 from dagster_wearline.resources.versions.recompute import comparable_fleets
 
 from wearline.errors import WearlineError
+from wearline.numerics.arrays import among
 from wearline.planning.changes import CAUSES, moved_units
 from wearline.stages.changes import explained_moves
 from wearline.tables.forecasts import RUL_FORECASTS
@@ -33,12 +34,12 @@ def moves_between(versions: Versions, first: str, second: str) -> pd.DataFrame:
         with comparable_fleets(lake, name, records, list(moved["unit"])) as (old, new):
             if new.given_sample:
                 held = {unit for fleet in (old, new) for unit in fleet.paths.table["unit"].unique()}
-                before, after = (each[each["unit"].isin(held)] for each in (before, after))
+                before, after = (each[among(each["unit"], held)] for each in (before, after))
             same_code = all(each["code_version"] == code_version() for each in records)
             explained = explained_moves(old, new, before, after, same_code)
     except (WearlineError, ArithmeticError, LookupError, ValueError):  # an explanation must not fail a run
         return moved
     if len(explained) == len(moved):
         return explained
-    both = pd.concat([explained, moved[~moved["unit"].isin(explained["unit"])]])
+    both = pd.concat([explained, moved[~among(moved["unit"], explained["unit"])]])
     return both.sort_values(["shift", "unit"], ignore_index=True)

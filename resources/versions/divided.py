@@ -13,7 +13,7 @@ from dagster_wearline.resources.versions.inputs import CheckedInputs
 
 from wearline.inputs.buckets import Bucket
 from wearline.inputs.readers.reader import join_frames
-from wearline.numerics.arrays import taken, taken_in_order
+from wearline.numerics.arrays import among, taken, taken_in_order
 from wearline.paths.limits import whole_units
 from wearline.paths.sample import Sample, choose_sample
 from wearline.planning.prospects import Prospects
@@ -155,7 +155,7 @@ def _forecast(task: tuple[_Job, Bucket]) -> tuple[Pieces, Prospects]:
     fleet = replace(fleet, given_sample=job.sample, is_bucket=True, guests=guests)
     pieces = {table: job.output.piece(table, rows, bucket) for table, rows in bucket_tables(fleet)}
     ahead = prospects(fleet)
-    return pieces, ahead[~ahead.table["unit"].isin(guests).to_numpy()]
+    return pieces, ahead[~among(ahead.table["unit"], guests)]
 
 
 def _only(rows: pd.DataFrame, which: "pd.Series[bool]") -> pd.DataFrame:

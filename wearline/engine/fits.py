@@ -1,6 +1,6 @@
 """Fitting every law to every path, and ranking the fits in-sample."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from wearline.engine.problem import Problem
 from wearline.laws import Law, LawFit
-from wearline.numerics.arrays import run_starts, sortable
+from wearline.numerics.arrays import among, run_starts, sortable
 from wearline.numerics.criteria import criterion_weights, information_criteria
 from wearline.paths.degradation import Paths
 from wearline.paths.snapshots import MIN_READINGS, Snapshots, take_snapshots
@@ -22,9 +22,9 @@ FEW_BINS, FIT_BINS = 16, 48
 PATHS_A_TASK = 2000
 
 
-def fit_paths(problem: Problem, paths: Paths) -> pd.DataFrame:
-    """The table `model_fits`."""
-    which = np.flatnonzero(paths.rows("readings") >= MIN_READINGS)
+def fit_paths(problem: Problem, paths: Paths, skipped: Collection[str] = ()) -> pd.DataFrame:
+    """The table `model_fits`, without the `skipped` units."""
+    which = np.flatnonzero((paths.rows("readings") >= MIN_READINGS) & ~among(paths.table["unit"], skipped))
     if not len(which) or not problem.laws:
         return empty_frame(MODEL_FITS)
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from wearline.numerics.arrays import Bools, Ints
+from wearline.tables.arrow import in_one_chunk
 
 HASHES = 2**32
 
@@ -54,7 +55,7 @@ def bucket_hashes(units: pa.Array | pa.ChunkedArray) -> Ints:
     if not pa.types.is_dictionary(units.type):
         units = units.cast(pa.string()).dictionary_encode()
     if isinstance(units, pa.ChunkedArray):
-        units = units.chunk(0) if units.num_chunks == 1 else units.unify_dictionaries().combine_chunks()
+        units = in_one_chunk(units)
     folded = pa.array([name.casefold() for name in units.dictionary.to_pylist()], pa.string())
     hashes = name_hashes(pc.replace_substring_regex(folded, r"[^\pL1-9]+", "").to_pylist())
     return np.asarray(np.append(hashes, 0)[units.indices.fill_null(len(hashes)).to_numpy()])

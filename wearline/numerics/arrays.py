@@ -2,10 +2,13 @@
 
 import hashlib
 import json
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
@@ -16,9 +19,18 @@ Bools = NDArray[np.bool_]
 def as_category(column: "pd.Series[Any]") -> "pd.Series[Any]":
     """Text as a category whose codes sort as the text does."""
     if not isinstance(column.dtype, pd.CategoricalDtype):
-        return column.astype("str").astype("category")
+        codes, names = pd.factorize(column.astype("str"), sort=True)
+        return pd.Series(pd.Categorical.from_codes(codes, names, validate=False), column.index, name=column.name)
     names = column.cat.categories
     return column if names.is_monotonic_increasing else column.cat.reorder_categories(names.sort_values())
+
+
+def among(names: "pd.Series[Any] | pd.Index", chosen: Collection[Any]) -> Bools:
+    """`names.isin(chosen)` for many `chosen`, which pandas would take one at a time."""
+    if isinstance(names.dtype, pd.CategoricalDtype):
+        return np.asarray(names.isin(chosen))
+    wanted = pd.Index(chosen if isinstance(chosen, pd.Series | pd.Index) else list(chosen), dtype="str")
+    return np.asarray(pc.is_in(pa.array(names.astype("str")), pa.array(wanted)))
 
 
 def constant_text(text: str, length: int) -> pd.Categorical:

@@ -30,7 +30,9 @@ def whole_units(units: pd.DataFrame) -> pd.DataFrame:
 
 def limits_and_signs(series: pd.DataFrame, observed: Observations) -> tuple[Floats, Floats]:
     """For each row of `series`, the limit that applies and its own sign. Either is NaN where none is stated."""
-    limit, sign = texts(series, "indicator").map(observed.limits).astype(float), np.full(len(series), np.nan)
+    limit, sign = pd.Series(np.nan, series.index), np.full(len(series), np.nan)
+    if observed.limits:
+        limit = texts(series, "indicator").map(observed.limits).astype(float)
     if observed.unit_rows is not None:
         stated = point_limits(series, observed.unit_rows, observed.config)
         limit, sign = limit.fillna(stated["limit"]), stated["sign"].to_numpy(float)
@@ -38,7 +40,7 @@ def limits_and_signs(series: pd.DataFrame, observed: Observations) -> tuple[Floa
         key = dict.fromkeys(("unit", "point", "indicator"), "str")
         found = series[list(key)].astype(key).merge(observed.series_limits.astype(key), how="left", on=list(key))
         limit = limit.fillna(found["limit"].set_axis(series.index))
-    if "limit" in observed.units:
+    if "limit" in observed.units and len(observed.units):
         own = observed.units.astype({"unit": "str"}).set_index("unit")["limit"]
         limit = limit.fillna(texts(series, "unit").map(own).astype(float))
     limit = limit if observed.config.limit is None else limit.fillna(observed.config.limit)

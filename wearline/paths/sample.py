@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from wearline.inputs.buckets import name_hashes
-from wearline.numerics.arrays import Bools, Floats
+from wearline.numerics.arrays import Bools, Floats, among
 
 # As many typical units as the most generous of these allows: (units, readings in all).
 SIZES = ((1000, 500_000), (150, 3_000_000), (20, np.inf))
@@ -32,11 +32,11 @@ def weights_in(sample: Sample | None, unit: "pd.Series[Any]") -> Floats:
 
 
 def is_sampled(sample: Sample | None, unit: "pd.Series[Any] | pd.Index") -> Bools:
-    return np.ones(len(unit), bool) if sample is None else np.asarray(unit.isin(sample.weights.index))
+    return np.ones(len(unit), bool) if sample is None else among(unit, sample.weights.index)
 
 
 def is_typical(sample: Sample | None, unit: "pd.Series[Any]") -> Bools:
-    return np.ones(len(unit), bool) if sample is None else np.asarray(unit.isin(sample.typical))
+    return np.ones(len(unit), bool) if sample is None else among(unit, sample.typical)
 
 
 def sample_size(units: int, readings: int, has_signals: bool) -> int:
@@ -53,7 +53,7 @@ def choose_sample(series: pd.DataFrame, has_signals: bool = False) -> Sample | N
     units = series.groupby("unit").agg(
         readings=("readings", "sum"), first=("first", "min"), last=("last", "max"), has_ended=("has_ended", "any")
     )
-    units = units.iloc[np.argsort(name_hashes(units.index), kind="stable")]
+    units = units.iloc[np.argsort(name_hashes(units.index.tolist()), kind="stable")]
     is_read, has_ended = units["readings"].to_numpy() > 0, units["has_ended"].to_numpy()
     if (size := sample_size(int(is_read.sum()), int(units["readings"].sum()), has_signals)) >= is_read.sum():
         return None

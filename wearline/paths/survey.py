@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from wearline.numerics.arrays import row_hashes, run_starts, sortable
+from wearline.numerics.arrays import among, row_hashes, run_starts, sortable
 from wearline.paths.degradation import UNLIKE_LIMITS
 from wearline.paths.limits import SIGNS, limits_and_signs, sensor_limits
 from wearline.paths.observations import Observations
@@ -48,5 +48,5 @@ def survey_of(observed: Observations) -> pd.DataFrame:
         {"unit": known.difference(pd.Index(read["unit"])), "readings": 0, "has_ended": False, "sort": 0}
     )
     found = pd.concat([read, unread], ignore_index=True) if len(unread) else read
-    has_failed = found["unit"].isin(events.loc[events["event"] == "failure", "unit"].astype("str"))
+    has_failed = among(found["unit"], events.loc[events["event"] == "failure", "unit"])
     return found.assign(has_ended=found["has_ended"] | has_failed)

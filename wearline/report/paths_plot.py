@@ -8,6 +8,7 @@ import pandas as pd
 from wearline.charts.figures import BLUE, GREY, VERMILION, Plot
 from wearline.engine.distribution import REPORTED
 from wearline.measures.wording import counted
+from wearline.numerics.arrays import among
 from wearline.report.tracks import by_urgency, tracks_of, value_label, value_units
 from wearline.stages.fleet import Fleet
 from wearline.stages.plans import prospects
@@ -21,7 +22,7 @@ LIVES = ["rul_p05", "rul_p50", "rul_p95"]
 
 def paths_plot(fleet: Fleet) -> Plot | None:
     forecasts = fleet.of_all_units("rul_forecasts")
-    ranked = by_urgency(forecasts[forecasts["unit"].isin(fleet.paths.table["unit"])] if fleet.whole else forecasts)
+    ranked = by_urgency(forecasts[among(forecasts["unit"], fleet.paths.table["unit"])] if fleet.whole else forecasts)
     if not len(ranked):
         return None
     # Some units may be forecast from no readings of their own.

@@ -9,6 +9,7 @@ from wearline.config import FleetConfig
 from wearline.engine.distribution import quantile_at
 from wearline.measures.clock import to_days
 from wearline.measures.units import days_in
+from wearline.numerics.arrays import among
 from wearline.planning.work_plan import delays
 from wearline.report.packing import coded, rounded, rounded_times
 from wearline.report.tracks import by_urgency, value_units
@@ -28,7 +29,7 @@ TIMES = ["time", "work_at", "best_at", "order_at", "inspect_at", *(f"end_{name}"
 def listed_units(fleet: Fleet) -> pd.DataFrame:
     """The forecast and the plan of each unit that the page lists, and `end_*`, the times of its end of life."""
     rows, ahead = _joined(fleet.of_all_units("rul_forecasts"), fleet.of_all_units("work_plan")), prospects(fleet)
-    ahead = ahead[ahead.table["unit"].isin(rows["unit"]).to_numpy()]
+    ahead = ahead[among(ahead.table["unit"], rows["unit"])]
     lives = {f"end_{name}": quantile_at(ahead.quantiles, level) for name, level in LEVELS.items()}
     ends = pd.DataFrame(lives).mask(lambda rows: rows.gt(ahead.table["horizon"], axis=0))
     ends = ends.add(ahead.table["time"], axis=0).set_axis(pd.Index(ahead.table["unit"]))

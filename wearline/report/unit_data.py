@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wearline.charts.unit_charts import UnitChart
+from wearline.numerics.arrays import among
 from wearline.planning.changes import CAUSES, end_times
 from wearline.report.packing import on_wall_clock, packed, rounded, rounded_times, thinned
 from wearline.report.plan_data import MOST_LISTED
@@ -21,7 +22,7 @@ ALL_PAST_FORECASTS, MOST_PAST_VERSIONS = 40_000, 24
 
 def unit_data(fleet: Fleet, rows: pd.DataFrame) -> dict[str, Any]:
     """For `rows`, which are the units that the page lists."""
-    is_held = rows["unit"].isin(fleet.paths.table["unit"]).to_numpy() | (fleet.whole is None)
+    is_held = among(rows["unit"], fleet.paths.table["unit"]) | (fleet.whole is None)
     zone, points = fleet.config.timezone if fleet.dated else None, min(MOST_POINTS, ALL_POINTS // max(is_held.sum(), 1))
     screened = _screened(fleet, rows, zone, points)
     tracks: list[dict[str, Any] | bool | None] = []

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from wearline.config import FleetConfig
+from wearline.numerics.arrays import among
 from wearline.stages.fleet import Fleet
 from wearline.stages.kind import Kind
 from wearline.stages.shared import stages_of
@@ -32,4 +33,4 @@ def bucket_tables(fleet: Fleet) -> Iterator[tuple[Table, pd.DataFrame]]:
     joint = joint_tables(fleet.kind, fleet.config)
     for table in (table for stage in fleet.stages for table in stage.makes if table not in joint):
         rows = fleet[table.name]
-        yield table, rows[~rows["unit"].isin(fleet.guests)]
+        yield table, rows[~among(rows["unit"], fleet.guests)]

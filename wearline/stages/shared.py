@@ -28,10 +28,7 @@ def _cycles(fleet: Fleet) -> dict[str, pd.DataFrame]:
 
 def _fits(fleet: Fleet) -> dict[str, pd.DataFrame]:
     paths = fleet.kind.fitted_paths(fleet) if fleet.kind.fitted_paths else fleet.paths
-    if len(fleet.guests):  # nothing is learnt from these fits
-        readings = paths.table["readings"].mask(paths.table["unit"].isin(fleet.guests), 0)
-        paths = replace(paths, table=paths.table.assign(readings=readings))
-    return {"model_fits": fit_paths(fleet.problem, paths)}
+    return {"model_fits": fit_paths(fleet.problem, paths, skipped=fleet.guests)}
 
 
 def _forecast(fleet: Fleet) -> dict[str, pd.DataFrame]:

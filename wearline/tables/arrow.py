@@ -59,7 +59,11 @@ def to_arrow(frame: pd.DataFrame, table: Table, constants: dict[str, str], dated
 
 
 def constant_array(text: str, length: int) -> pa.Array:
-    return pa.DictionaryArray.from_arrays(pa.array(np.zeros(length, np.int32)), [text], safe=False)
+    return coded_array(np.zeros(length, np.int32), pa.array([text]))
+
+
+def in_one_chunk(texts: pa.ChunkedArray) -> pa.DictionaryArray:
+    return texts.chunk(0) if texts.num_chunks == 1 else texts.unify_dictionaries().combine_chunks()
 
 
 def coded_array(codes: Ints, texts: pa.Array) -> pa.Array:

@@ -23,9 +23,10 @@ def fleet_doubts(
     """All rows of `data_warnings`, from the accepted rows of each input. `now` is None where no clock applies."""
     primary, events = [source for source in inputs if source.primary], tables["events"]
     found = [doubts_about(_of_wear(tables[source.name], config), source, events, now, newest) for source in primary]
-    read = {str(unit) for source in primary for unit in tables[source.name].get("unit", pd.Series()).unique()}
-    for name in ("events", "units"):
-        found.append(_misspelt(tables[name], name, read))
+    if named := [name for name in ("events", "units") if len(tables[name])]:
+        units = (tables[source.name].get("unit", pd.Series()).drop_duplicates() for source in primary)
+        read = {name for each in units for name in each.astype("str").tolist()}
+        found += [_misspelt(tables[name], name, read) for name in named]
     if config.kind == "trend" and len(config.sensors) < 2:
         found += _reversed(_of_wear(tables["readings"], config), config)
     if now is not None:
@@ -48,7 +49,7 @@ def _of_wear(rows: pd.DataFrame, config: FleetConfig) -> pd.DataFrame:
 def _misspelt(rows: pd.DataFrame, table: str, read: set[str]) -> pd.DataFrame:
     """A unit with no readings is ordinary, unless its name is nearly that of one which has them."""
     rows = rows.filter(PLACE).drop_duplicates("unit")
-    strangers = [name for name in map(str, rows["unit"]) if name not in read]
+    strangers = [name for name in rows["unit"].astype("str").tolist() if name not in read]
     alike = {loosely(name): name for name in sorted(read)} if strangers else {}
     messages = {
         name: f"it is in {table} but has no readings, while {alike[loosely(name)]!r} has. Spell them alike"
