@@ -69,7 +69,7 @@ def million(folder: Path) -> None:
     _first_run(folder, 1_000_000, 200, 4)
 
 
-def sensors(folder: Path, units: int = 15_000) -> None:
+def sensors(folder: Path, units: int = 35_000) -> None:
     """Simulated compressors with seven sensors and two conditions, in files of 1,000 units."""
     landing, values = folder / "landing" / "fleet", 0
     for first in range(0, units, 1000):

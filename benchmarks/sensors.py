@@ -1,6 +1,7 @@
 """Score a forecaster of remaining useful life (RUL) from many sensors, with logged failures and no limit.
 
 python -m benchmarks.sensors DIR --sets cmapss_fd004,battery_severson --failures 5
+python -m benchmarks.sensors DIR --new-site
 python -m benchmarks.sensors DIR --forecaster benchmarks.sensor_trees:boosted_trees
 
 DIR has `index.json`, which lists each set's `sensors`, `conditions` and credits, and a folder for each set with
@@ -16,6 +17,7 @@ import importlib
 import json
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,11 +27,13 @@ import pandas as pd
 QUANTILES = {"rul_p05": 0.05, "rul_p50": 0.5, "rul_p95": 0.95}
 FOLDS = 5
 DRAWS = 3  # choices of the failed units, under --failures, on a set with a published split
+SITE_AGES = np.geomspace(0.75, 1.7, 6)  # of the oldest unit, in median lives
 CAP_IN_LIVES = 3.0
 MIN_READINGS = 3
 
 Forecaster = Callable[..., pd.DataFrame]
 Trial = tuple[pd.DataFrame, pd.Series, pd.Series]  # readings seen, lives logged, lives to be scored
+Trials = Callable[[pd.DataFrame, pd.DataFrame], Iterator[Trial]]
 
 
 def trials(readings: pd.DataFrame, lives: pd.DataFrame, failures: int | None, seed: int) -> Iterator[Trial]:
@@ -49,14 +53,22 @@ def trials(readings: pd.DataFrame, lives: pd.DataFrame, failures: int | None, se
         yield readings[(readings.time <= horizon) & ~readings.unit.isin(dropped)], life[logged], life[units]
 
 
-def cases(forecaster: Forecaster, folder: Path, about: dict[str, Any], failures: int | None, seed: int) -> pd.DataFrame:
+def new_sites(readings: pd.DataFrame, lives: pd.DataFrame, seed: int) -> Iterator[Trial]:
+    """Ages do not depend on lives, so the short-lived fail first. Every other site was installed over time."""
+    rng, life = np.random.default_rng(seed), lives.life[lives.split != "test"].dropna()
+    for number, oldest in enumerate(life.median() * SITE_AGES):
+        ages = pd.Series(oldest * (rng.uniform(0.2, 1, len(life)) if number % 2 else 1.0), life.index)
+        yield readings[readings.time <= readings.unit.map(ages)], life[life <= ages], life[life > ages]
+
+
+def cases(forecaster: Forecaster, folder: Path, about: dict[str, Any], draw: Trials) -> pd.DataFrame:
     """One row a forecast: the three quantiles, the truth, the fleet's median life and the trial."""
     sensors, conditions = about["sensors"], about["conditions"]
     readings = pd.read_parquet(folder / "readings.parquet", columns=["unit", "time", *sensors, *conditions])
     readings["time"] = readings.time.astype(float).round(3)
     lives = pd.read_csv(folder / "lives.csv", dtype={"unit": str}, index_col="unit")
     rows = []
-    for trial, (seen, logged, life) in enumerate(trials(readings, lives, failures, seed)):
+    for trial, (seen, logged, life) in enumerate(draw(readings, lives)):
         paths = seen.groupby("unit").time
         life = life[paths.size().reindex(life.index).ge(MIN_READINGS)]
         truth = life - paths.max()[life.index]
@@ -86,11 +98,11 @@ def summarise(table: pd.DataFrame, cap: float | None) -> dict[str, float]:
     }
 
 
-def evaluate(forecaster: Forecaster, data: Path, names: list[str], failures: int | None, seed: int) -> pd.DataFrame:
+def evaluate(forecaster: Forecaster, data: Path, names: list[str], draw: Trials) -> pd.DataFrame:
     index, rows = json.loads((data / "index.json").read_text(encoding="utf-8")), {}
     for name in names or index:
         start = time.process_time()
-        table = cases(forecaster, data / name, index[name], failures, seed)
+        table = cases(forecaster, data / name, index[name], draw)
         rows[name] = summarise(table, index[name].get("cap")) | {"cpu_seconds": time.process_time() - start}
     report = pd.DataFrame(rows).T
     means = report[["answered", "coverage", "too_late"]].mean()
@@ -117,13 +129,19 @@ def main() -> None:
     parser.add_argument("--useless", type=int, default=0, help="add so many sensors of noise, wander and offsets")
     parser.add_argument("--sets", help="names, with commas; all by default")
     parser.add_argument("--failures", type=int, help="keep only so many failed units to learn from")
+    parser.add_argument(
+        "--new-site", action="store_true", help="cut all units at ages that do not depend on their lives"
+    )
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     module, function = args.forecaster.split(":")
     forecaster = getattr(importlib.import_module(module), function)
     forecaster = with_useless_sensors(forecaster, args.useless) if args.useless else forecaster
     names = args.sets.split(",") if args.sets else []
-    print(evaluate(forecaster, args.data, names, args.failures, args.seed).round(2).to_string(na_rep=""))
+    draw = (
+        partial(new_sites, seed=args.seed) if args.new_site else partial(trials, failures=args.failures, seed=args.seed)
+    )
+    print(evaluate(forecaster, args.data, names, draw).round(2).to_string(na_rep=""))
 
 
 if __name__ == "__main__":

@@ -41,6 +41,13 @@ def test_the_forecast_beats_age_and_holds_its_interval(fleet, forecasts):
     assert weights.loc[weights["model"].str.contains("sensor"), "weight"].sum() > 0.5
 
 
+def test_a_new_sites_first_failures_are_not_taken_for_typical_lives():
+    site = compressors.simulate_compressors(120, 240, seed=5)
+    assert 3 <= (site["events"]["event"] == "failure").sum() <= 15
+    found = wearline.forecast(site["readings"], events=site["events"], **NAMES).merge(site["truth"], on="unit")
+    assert found["rul"].between(found["rul_p05"], found["rul_p95"]).mean() >= 0.8
+
+
 def test_the_ranking_leaves_out_the_useless_sensor(fleet):
     ranking = fleet["sensor_importance"].set_index("sensor")
     assert ranking.index[-1] == "supply_v" and list(ranking.loc["supply_v", ["role", "weight"]]) == ["unused", 0]

@@ -30,6 +30,9 @@ class EngineSettings:
     most_history_share: float = 1.0
     # It loses this much of a path's chance of outliving all that ended, times the root of the share that outlast them.
     censoring_discount: float = 1.0
+    # If set, that share is replaced by how far the mean of those chances exceeds this number over (failures + 1).
+    fair_outliving: float | None = None
+    most_beyond_history: float = float("inf")  # the longest forecast that is pooled with the history's, as a multiple
     laws_fade_by: float = 6.0  # failures; from then on the laws are weighted within the history alone
     strange_distance: float = 3.0  # beyond this distance from the ended paths, a path's share of history falls
 
@@ -53,7 +56,8 @@ class EngineSettings:
         """For a path with no limit that shows only part of what the learners see, as one index of many sensors does.
 
         The network then knows less than they do, and is blind to a failure mode that the path does not show. So it is
-        one member of the stack, and draws no lives: the learners estimate their own.
+        one member of the stack, and draws no lives: the learners estimate their own. It has a further, bounded say
+        where far more units look set to outlive every failure than chance allows, as on a new site.
         """
         return replace(
             self,
@@ -62,7 +66,8 @@ class EngineSettings:
             most_history_share=1.0,
             laws_fade_by=2.0,
             strange_distance=1e9,
-            censoring_discount=0.0,
+            fair_outliving=4.0,
+            most_beyond_history=2.0,
             learner_odds=10.0,
             pretrained_width_units=2.0,
         )

@@ -21,6 +21,7 @@ from wearline.paths.state import State
 
 # These only choose the word in `calibration`. The forecast itself changes smoothly.
 MANY_FAILURES, TELLING_SHARE = 5, 0.05
+MOST_FAIR = 0.9  # however few have failed, so many running units do not outlive them all by chance
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Evidence:
     laws: tuple[Predictions, Trials] | None  # None once the history weighs the laws
     history: CrossValidation | None  # None until two units have ended
     worth: Floats  # of the history for each snapshot, in failures
-    outlasting_share: float  # as in `Outcomes`
+    truncation: float  # from 0 to 1: how clear it is that only the short-lived have ended so far
     chance_to_outlast: Floats  # each snapshot's, of living longer than all that ended, by the pretrained forecaster
     failures: int  # independent units that failed
     is_rising: Bools
@@ -69,7 +70,11 @@ def gather_evidence(
     failures = len(np.unique(population.group[population.failed]))
     to_longest = np.max(outcomes.lives[outcomes.path], initial=0) / snaps.age - 1
     chance = np.nan_to_num(1 - probability_within(ratios_from(forecast.quantiles), to_longest))
-    return Evidence(forecast, pool, laws, history, worth, outcomes.outlasting_share, chance, failures, is_rising)
+    truncation = outcomes.outlasting_share
+    if settings.fair_outliving is not None and history:
+        fair = min(settings.fair_outliving / (failures + 1), MOST_FAIR)
+        truncation = max(float(chance[sampled].mean()) - fair, 0) / (1 - fair)
+    return Evidence(forecast, pool, laws, history, worth, truncation, chance, failures, is_rising)
 
 
 def weigh_evidence(evidence: Evidence, settings: EngineSettings) -> Blend:
@@ -94,9 +99,12 @@ def weigh_evidence(evidence: Evidence, settings: EngineSettings) -> Blend:
         beyond_first = np.maximum(worth - 1, 0)
         share = settings.most_history_share * beyond_first / (beyond_first + settings.history_half_worth)
         # The first to end are the short-lived, and may be a population of their own. The network allows for both.
-        share *= 1 - settings.censoring_discount * evidence.outlasting_share**0.5 * evidence.chance_to_outlast
+        share *= 1 - settings.censoring_discount * evidence.truncation**0.5 * evidence.chance_to_outlast
         share *= np.minimum(settings.strange_distance / np.maximum(history.distance, 1e-9), 1)
-        estimate = estimate.pooled(stacked_estimate(history, settings), share, settings.disagreement_share)
+        stacked = stacked_estimate(history, settings)
+        longest = stacked.quantiles + np.log(settings.most_beyond_history)
+        estimate = replace(estimate, quantiles=np.where(estimate.quantiles > longest, longest, estimate.quantiles))
+        estimate = estimate.pooled(stacked, share, settings.disagreement_share)
         units = evidence.failures if evidence.failures >= MANY_FAILURES else history.units
     has_history = (share >= TELLING_SHARE) | (history is not None and evidence.failures >= 2)
     word = (
