@@ -28,10 +28,11 @@ class EngineSettings:
     # The fleet's history has half of its greatest share after this many failures beyond the first.
     history_half_worth: float = 4.0
     most_history_share: float = 1.0
-    # It loses this much of a path's chance of outliving all that ended, times the root of the share that outlast them.
+    # For a path whose likely lives could not have been seen yet, the history loses their share, times the root of the
+    # fleet's excess of such shares, times this.
     censoring_discount: float = 1.0
-    # If set, that share is replaced by how far the mean of those chances exceeds this number over (failures + 1).
-    fair_outliving: float | None = None
+    unseen_by_chance: float = 1.5  # over the root of (ended units + 1), it is the mean share that is no excess
+    truncation_prior_paths: float = 3.0  # so many further paths count in that mean, each with a share of 0
     most_beyond_history: float = float("inf")  # the longest forecast that is pooled with the history's, as a multiple
     laws_fade_by: float = 6.0  # failures; from then on the laws are weighted within the history alone
     strange_distance: float = 3.0  # beyond this distance from the ended paths, a path's share of history falls
@@ -56,8 +57,8 @@ class EngineSettings:
         """For a path with no limit that shows only part of what the learners see, as one index of many sensors does.
 
         The network then knows less than they do, and is blind to a failure mode that the path does not show. So it is
-        one member of the stack, and draws no lives: the learners estimate their own. It has a further, bounded say
-        where far more units look set to outlive every failure than chance allows, as on a new site.
+        one member of the stack, and draws no lives: the learners estimate their own. Where it stands in for lives
+        that are yet to be seen, its forecast is bounded.
         """
         return replace(
             self,
@@ -66,7 +67,6 @@ class EngineSettings:
             most_history_share=1.0,
             laws_fade_by=2.0,
             strange_distance=1e9,
-            fair_outliving=4.0,
             most_beyond_history=2.0,
             learner_odds=10.0,
             pretrained_width_units=2.0,

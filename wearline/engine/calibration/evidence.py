@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wearline.engine.calibration.censoring import truncation_of, unseen_share
 from wearline.engine.calibration.lower_levels import Trials, estimate_by_laws, try_on_lower_levels
 from wearline.engine.calibration.outcomes import outcomes_of
 from wearline.engine.calibration.stacking import stacked_estimate
-from wearline.engine.distribution import REPORTED, probability_within
+from wearline.engine.distribution import REPORTED
 from wearline.engine.estimate import NORMAL_SCORES, Estimate, Part, interpolation, ratios_from, stretched
 from wearline.engine.learners.history import CrossValidation, cross_validate
 from wearline.engine.learners.learner import Learner
@@ -21,7 +22,6 @@ from wearline.paths.state import State
 
 # These only choose the word in `calibration`. The forecast itself changes smoothly.
 MANY_FAILURES, TELLING_SHARE = 5, 0.05
-MOST_FAIR = 0.9  # however few have failed, so many running units do not outlive them all by chance
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Evidence:
     laws: tuple[Predictions, Trials] | None  # None once the history weighs the laws
     history: CrossValidation | None  # None until two units have ended
     worth: Floats  # of the history for each snapshot, in failures
-    truncation: float  # from 0 to 1: how clear it is that only the short-lived have ended so far
-    chance_to_outlast: Floats  # each snapshot's, of living longer than all that ended, by the pretrained forecaster
+    unseen: Floats  # each snapshot's `unseen_share`
+    truncation: float  # as `truncation_of` gives it
     failures: int  # independent units that failed
     is_rising: Bools
 
@@ -68,13 +68,11 @@ def gather_evidence(
     if worth[sampled].min(initial=np.inf) < settings.laws_fade_by:
         laws = pool.predict(snaps, state), try_on_lower_levels(population, pool, settings.trial_cuts)
     failures = len(np.unique(population.group[population.failed]))
-    to_longest = np.max(outcomes.lives[outcomes.path], initial=0) / snaps.age - 1
-    chance = np.nan_to_num(1 - probability_within(ratios_from(forecast.quantiles), to_longest))
-    truncation = outcomes.outlasting_share
-    if settings.fair_outliving is not None and history:
-        fair = min(settings.fair_outliving / (failures + 1), MOST_FAIR)
-        truncation = max(float(chance[sampled].mean()) - fair, 0) / (1 - fair)
-    return Evidence(forecast, pool, laws, history, worth, truncation, chance, failures, is_rising)
+    unseen, truncation = np.zeros(len(snaps)), 0.0
+    if history:
+        unseen = unseen_share(population, outcomes, snaps.age, ratios_from(forecast.quantiles))
+        truncation = truncation_of(unseen[sampled], max(failures, history.units), settings)
+    return Evidence(forecast, pool, laws, history, worth, unseen, truncation, failures, is_rising)
 
 
 def weigh_evidence(evidence: Evidence, settings: EngineSettings) -> Blend:
@@ -99,7 +97,7 @@ def weigh_evidence(evidence: Evidence, settings: EngineSettings) -> Blend:
         beyond_first = np.maximum(worth - 1, 0)
         share = settings.most_history_share * beyond_first / (beyond_first + settings.history_half_worth)
         # The first to end are the short-lived, and may be a population of their own. The network allows for both.
-        share *= 1 - settings.censoring_discount * evidence.truncation**0.5 * evidence.chance_to_outlast
+        share *= 1 - settings.censoring_discount * evidence.truncation**0.5 * evidence.unseen
         share *= np.minimum(settings.strange_distance / np.maximum(history.distance, 1e-9), 1)
         stacked = stacked_estimate(history, settings)
         longest = stacked.quantiles + np.log(settings.most_beyond_history)

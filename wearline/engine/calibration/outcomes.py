@@ -29,7 +29,6 @@ class Outcomes:
     worth: Floats  # as evidence: 1 for a failure, and less for a path near its end
     progress: Floats  # infinite for a failure
     lives: Floats  # for each path of the fleet; NaN if unknown
-    outlasting_share: float  # of the paths that are as old as the early ends, those whose own end is unknown
 
     @property
     def units(self) -> int:
@@ -68,14 +67,10 @@ def outcomes_of(population: Population, pretrained: Pretrained, settings: Engine
         drawn = snaps.age[completed] * (1 + quantile_at(ratios[completed], draws))
         lives[snaps.path[completed]] = np.maximum(drawn, population.paths.numbers("life")[snaps.path[completed]])
     path = np.append(failed, snaps.path[completed])
-    is_old = snaps.age >= (np.quantile(lives[path], 0.25) if len(path) else np.inf)
-    outlasting = np.count_nonzero(is_old & (worth == 0))
-    ended = len(population.sample) - np.count_nonzero(worth == 0)
     return Outcomes(
         path,
         population.group[path],
         np.append(np.ones(len(failed)), worth[completed]),
         np.append(np.full(len(failed), np.inf), progress[completed]),
         lives,
-        int(outlasting) / max(int(outlasting + ended), 1),
     )
