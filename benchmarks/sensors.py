@@ -58,7 +58,8 @@ def new_sites(readings: pd.DataFrame, lives: pd.DataFrame, seed: int) -> Iterato
     rng, life = np.random.default_rng(seed), lives.life[lives.split != "test"].dropna()
     for number, oldest in enumerate(life.median() * SITE_AGES):
         ages = pd.Series(oldest * (rng.uniform(0.2, 1, len(life)) if number % 2 else 1.0), life.index)
-        yield readings[readings.time <= readings.unit.map(ages)], life[life <= ages], life[life > ages]
+        if (life <= ages).sum() >= 2:  # the rival needs as many
+            yield readings[readings.time <= readings.unit.map(ages)], life[life <= ages], life[life > ages]
 
 
 def cases(forecaster: Forecaster, folder: Path, about: dict[str, Any], draw: Trials) -> pd.DataFrame:

@@ -56,6 +56,13 @@ def test_the_first_to_fail_do_not_make_a_slower_population_short_lived():
     assert summary(table)["coverage"] >= 80
 
 
+def test_hundreds_of_early_failures_do_not_make_a_large_young_fleet_short_lived():
+    fleet = Simulated(**vars(SIMULATED["heavy_noise"]) | {"units": 1000}).draw(3)
+    lives = fleet.lives()
+    table, _ = scored(fleet, pd.Series(900.0, lives.index), lives[lives > 900])
+    assert (lives < 900).sum() > 200 and summary(table)["coverage"] >= 85
+
+
 def test_failures_known_only_from_events_need_no_limit():
     fleet = Simulated(**vars(SIMULATED["power"]) | {"units": 70}).draw()
     lives = fleet.lives()
