@@ -39,11 +39,14 @@ class Divided:
     def __init__(self, inputs: CheckedInputs, division: Division) -> None:
         self.inputs, self.division = inputs, division
         self.rows = sum(map(row_count, inputs.files.values()))
-        surveys = self._survey(None)
-        columns = columns_in([survey.prints for survey in surveys])
-        if any(each.columns != columns[name] for survey in surveys for name, each in survey.prints.items()):
-            surveys = self._survey(columns)
-        self.identity: Identity = identity_of([survey.prints for survey in surveys], inputs.config, inputs.cut)
+        buckets = division.small_buckets(self.rows)
+        surveys = list(division.map(_survey, [(inputs, each) for each in buckets], "Surveying buckets"))
+        prints = {bucket: survey.prints for bucket, survey in zip(buckets, surveys, strict=True)}
+        columns = columns_in(list(prints.values()))
+        odd = [each for each in buckets if any(own.columns != columns[name] for name, own in prints[each].items())]
+        again = division.map(_prints, [(inputs, each, columns) for each in odd], "Hashing buckets")
+        prints |= dict(zip(odd, again, strict=True))
+        self.identity: Identity = identity_of(list(prints.values()), inputs.config, inputs.cut)
         series = pd.concat([each.series for each in surveys], ignore_index=True)
         self.readings = series.groupby("unit")["readings"].sum()
         self.sample = choose_sample(series, bool(inputs.config.signals))
@@ -62,10 +65,6 @@ class Divided:
             if not division.divides(inputs.config, rows, units):
                 return None
         return cls(inputs, division)
-
-    def _survey(self, columns: Columns | None) -> list[_Survey]:
-        tasks = [(self.inputs, bucket, columns) for bucket in self.division.small_buckets(self.rows)]
-        return list(self.division.map(_survey, tasks, "Surveying buckets"))
 
     @property
     def buckets(self) -> list[Bucket]:
@@ -130,14 +129,20 @@ class _Job:
     output: Output
 
 
-def _survey(task: tuple[CheckedInputs, Bucket, Columns | None]) -> _Survey:
-    inputs, bucket, columns = task
+def _survey(task: tuple[CheckedInputs, Bucket]) -> _Survey:
+    inputs, bucket = task
     readings = (tables := inputs.tables(bucket))["readings"]
     return _Survey(
-        fingerprints(inputs.kind, tables.__getitem__, columns),
+        fingerprints(inputs.kind, tables.__getitem__),
         inputs.fleet(tables, 0).survey(readings),
         list(readings["sensor"].cat.categories if "sensor" in readings else ()),
     )
+
+
+def _prints(task: tuple[CheckedInputs, Bucket, Columns]) -> dict[str, Print]:
+    """Of a bucket that has no values in some of the fleet's columns, or has them in another type."""
+    inputs, bucket, columns = task
+    return fingerprints(inputs.kind, inputs.tables(bucket).__getitem__, columns)
 
 
 def _rows_of(task: tuple[CheckedInputs, Bucket, Collection[str]]) -> Tables:
