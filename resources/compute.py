@@ -6,15 +6,15 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
 from wearline.errors import ConfigError, WearlineError
+from wearline.numerics.parallel import side_by_side
 
 CONNECT_SECONDS, WORKER_SECONDS, LOOK_SECONDS = 10, 60, 2
 PROGRESS_SECONDS = 20
-LOCAL_THREADS = 2
 TASKS_AHEAD = 4  # for each worker thread; bounds the results held in memory
 
 
@@ -29,8 +29,8 @@ class Compute:
         return self._with_progress(results, items, label)
 
     def map_buckets(self, function: Callable[[Any], Any], items: Iterable[Any], label: str) -> Iterator[Any]:
-        """Without a cluster, two run side by side: their long arrays leave Python's lock free for much of the time."""
-        results = self._on_cluster(function, items, label) if self.scheduler else _on_threads(function, items)
+        """Without a cluster, two run side by side."""
+        results = self._on_cluster(function, items, label) if self.scheduler else side_by_side(function, items)
         return self._with_progress(results, items, label)
 
     def _with_progress(self, results: Iterator[Any], items: Iterable[Any], label: str) -> Iterator[Any]:
@@ -114,20 +114,6 @@ class Compute:
 
     def _lost(self, what: str) -> WearlineError:
         return WearlineError(f"The Dask cluster at {self.scheduler} {what}. Mend it, or run without a scheduler.")
-
-
-def _on_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-    """A task begins only when an earlier result has been taken, which bounds the results held in memory."""
-    pool, pending = ThreadPoolExecutor(LOCAL_THREADS), deque[Future[Any]]()
-    try:
-        for item in items:
-            pending.append(pool.submit(function, item))
-            if len(pending) > LOCAL_THREADS:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 class _Task:

@@ -11,6 +11,7 @@ from dagster_wearline.resources.storage.parquet import Group, read_table, stored
 from dagster_wearline.resources.storage.pieces import Joining, piece_of
 
 from wearline.inputs.buckets import buckets_for
+from wearline.numerics.parallel import LOCAL_THREADS
 from wearline.tables.forecasts import INDICATORS
 from wearline.tables.inputs import UNITS
 
@@ -66,5 +67,5 @@ def test_only_numbers_that_shrink_are_compressed_and_a_bucket_stores_only_its_ow
 def test_buckets_do_not_run_far_ahead_of_the_joining():
     begun = []
     for taken in compute.Compute(None).map_buckets(lambda each: begun.append(each) or each, range(20), ""):
-        assert max(begun) <= taken + compute.LOCAL_THREADS
+        assert max(begun) <= taken + LOCAL_THREADS
     assert taken == 19

@@ -116,8 +116,3 @@ def row_hashes(rows: pd.DataFrame) -> "pd.Series[Any]":
 
 def seeded_sample(which: Ints, size: int) -> Ints:
     return which if len(which) <= size else np.sort(np.random.default_rng(0).choice(which, size, replace=False))
-
-
-def by_rows(rows: Floats, matrix: Floats) -> Floats:
-    """`rows @ matrix`, one row at a time. A whole product is quicker, but rounds a row by its place among the rest."""
-    return np.asarray((rows[..., None, :] @ matrix[..., None, :, :])[..., 0, :])

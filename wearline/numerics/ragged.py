@@ -34,6 +34,11 @@ def rows_of(first: Ints, stop: Ints) -> Ints:
     return np.asarray(np.arange(counts.sum()) + np.repeat(first - (counts.cumsum() - counts), counts))
 
 
+def selection(first: Ints, stop: Ints) -> Ints | slice:
+    """As `rows_of`, but a slice where the runs are neighbours, which takes them without a copy."""
+    return slice(first[0], stop[-1]) if len(first) and (first[1:] == stop[:-1]).all() else rows_of(first, stop)
+
+
 def batches(counts: Ints, size: int) -> Iterator[slice]:
     """Consecutive runs in groups of about `size` rows, which bounds the memory of a step."""
     cuts = np.flatnonzero(np.diff((counts.cumsum() - counts) // size)) + 1

@@ -1,6 +1,5 @@
 """A fleet as paths: each rises with age towards its limit, and has an outcome."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 
 from wearline.numerics import ragged
 from wearline.numerics.arrays import Bools, Floats, Ints
+from wearline.numerics.parallel import side_by_side
 from wearline.paths.covariates import covariate_matrix
 from wearline.paths.cycles import split_into_cycles
 from wearline.paths.denoise import SHORT_PATH, denoise, rough_noise
@@ -65,22 +65,28 @@ def build_paths(observed: Observations) -> Paths:
     crossing, spikes, fault = np.full(len(table), np.nan), np.zeros(len(table), int), np.zeros(len(table), bool)
     read = np.flatnonzero(stop > first)
 
-    def in_batches(chosen: Ints) -> Iterator[tuple[Ints, Ints, Floats, Floats, Ints]]:
-        for batch in ragged.batches((stop - first)[chosen], BATCH_ROWS):
-            which = chosen[batch]
-            rows, counts = ragged.rows_of(first[which], stop[which]), (stop - first)[which]
-            ages, values = time[rows] - np.repeat(start[which], counts), np.repeat(signs[which], counts) * raw[rows]
-            huge = np.maximum(np.abs(ages), np.abs(values)) > LARGEST
-            fault[which] = np.logical_or.reduceat(huge, counts.cumsum() - counts)
-            yield which, rows, ages, np.where(huge, 0, values), counts
+    def in_batches(chosen: Ints) -> list[Ints]:
+        return [chosen[batch] for batch in ragged.batches((stop - first)[chosen], BATCH_ROWS)]
 
-    usual_noise, typical = np.inf, read[table["is_typical"].to_numpy(bool)[read]]
-    if len(typical) and ((stop - first)[read] < SHORT_PATH).any():
-        usual_noise = float(np.median(np.concatenate([rough_noise(*each[2:])[0] for each in in_batches(typical)])))
-    for which, rows, ages, values, counts in in_batches(read):
+    def rising(which: Ints) -> tuple[Ints | slice, Floats, Floats, Ints, Bools]:
+        """These paths' rows, with their ages and values; how many each has; and whether it has any too large."""
+        rows, counts = ragged.selection(first[which], stop[which]), (stop - first)[which]
+        ages, values = time[rows] - np.repeat(start[which], counts), np.repeat(signs[which], counts) * raw[rows]
+        huge = np.maximum(np.abs(ages), np.abs(values)) > LARGEST
+        values[huge] = 0
+        return rows, ages, values, counts, np.logical_or.reduceat(huge, counts.cumsum() - counts)
+
+    def fill(which: Ints) -> None:
+        rows, ages, values, counts, fault[which] = rising(which)
         with np.errstate(all="ignore"):
             result = denoise(ages, values, counts, (signs * limit)[which], usual_noise)
         age[rows], value[rows], spikes[which], crossing[which] = ages, result.value, result.spikes, result.crossing
+
+    usual_noise, typical = np.inf, read[table["is_typical"].to_numpy(bool)[read]]
+    if len(typical) and ((stop - first)[read] < SHORT_PATH).any():
+        noises = [rough_noise(*rising(which)[1:4])[0] for which in in_batches(typical)]
+        usual_noise = float(np.median(np.concatenate(noises)))
+    list(side_by_side(fill, in_batches(read)))
 
     crossing[fault] = np.nan
     crossed = np.isfinite(crossing)

@@ -26,7 +26,7 @@ def roughness(age: Floats, value: Floats) -> Floats:
     with np.errstate(all="ignore"):
         share = (age[1:-1] - age[:-2]) / (age[2:] - age[:-2])
         miss = value[1:-1] - value[:-2] - share * (value[2:] - value[:-2])
-        rough[2:] = np.sqrt(np.pi / 4) * np.abs(miss) / np.sqrt(1 - share + share**2)
+        np.divide(np.abs(miss), np.sqrt(((share - 1) * share + 1) * (4 / np.pi)), out=rough[2:])
     rough[~np.isfinite(rough)] = 0
     return rough
 
@@ -36,13 +36,12 @@ def denoise(age: Floats, value: Floats, counts: Ints, limit: Floats, usual_noise
     stop = counts.cumsum()
     first = stop - counts
     owner = np.repeat(np.arange(len(counts)), counts)
-    before, after = np.arange(len(value)) - first[owner], stop[owner] - 1 - np.arange(len(value))
-    noise = _noise(age, value, owner, counts, usual_noise)
+    noise = _noise(age, value, counts, usual_noise)
 
-    median = _running_median(value, before, after)
-    spike = np.abs(value - median) > SPIKE_SIGMAS * noise[owner] + 1e-9 * np.abs(median)
-    clean = np.where(spike, median, value)
-    inner = np.flatnonzero(spike & (before > 0) & (after > 0))
+    median = _running_median(value, first, stop)
+    spike = np.abs(value - median) > np.repeat(SPIKE_SIGMAS * noise, counts) + 1e-9 * np.abs(median)
+    clean, inner = value.copy(), np.flatnonzero(spike)  # a path's ends are their own medians
+    clean[inner] = median[inner]
     share = (age[inner] - age[inner - 1]) / (age[inner + 1] - age[inner - 1])
     clean[inner] = clean[inner - 1] + share * (clean[inner + 1] - clean[inner - 1])
     long = counts >= 4
@@ -50,7 +49,7 @@ def denoise(age: Floats, value: Floats, counts: Ints, limit: Floats, usual_noise
         doubtful, expected = _doubt_end(age, clean, row, inward, noise[owner[row]])
         clean[row[doubtful]], spike[row[doubtful]] = expected[doubtful], True
 
-    level = _running_median(clean, before, after) if spike.any() else median
+    level = _running_median(clean, first, stop) if spike.any() else median
     crossing = _crossing(age, clean, level, owner, first, stop, limit, noise)
     return Denoised(clean, np.bincount(owner[spike], minlength=len(counts)), crossing)
 
@@ -62,23 +61,26 @@ def rough_noise(age: Floats, value: Floats, counts: Ints) -> tuple[Floats, Float
     return np.add.reduceat(rough, first) / np.maximum(counts - 2, 1), rough
 
 
-def _noise(age: Floats, value: Floats, owner: Ints, counts: Ints, usual: float) -> Floats:
+def _noise(age: Floats, value: Floats, counts: Ints, usual: float) -> Floats:
     (noise, rough), first, terms = rough_noise(age, value, counts), counts.cumsum() - counts, np.maximum(counts - 2, 1)
     # A spike spoils three terms, which is much of a short path: the fleet's noise then bounds the start.
     noise = np.where(counts < SHORT_PATH, np.minimum(noise, 2 * usual), noise)
     for _ in range(3):
-        noise = 1.02 * np.add.reduceat(np.minimum(rough, 2.5 * noise[owner]), first) / terms
+        noise = 1.02 * np.add.reduceat(np.minimum(rough, np.repeat(2.5 * noise, counts)), first) / terms
     return noise
 
 
-def _running_median(value: Floats, before: Ints, after: Ints) -> Floats:
+def _running_median(value: Floats, first: Ints, stop: Ints) -> Floats:
     """Of five rows, and of three beside a path's ends. It leaves a steady rise as it is."""
     padded = np.pad(value, 2, mode="edge")
     a, b, d, e = padded[:-4], padded[1:-3], padded[3:-1], padded[4:]
     low, high = np.maximum(np.minimum(a, b), np.minimum(d, e)), np.minimum(np.maximum(a, b), np.maximum(d, e))
-    room = np.minimum(before, after)
-    low, high = np.where(room >= 2, low, b), np.where(room >= 2, high, d)
-    return np.where(room >= 1, np.clip(value, np.minimum(low, high), np.maximum(low, high)), value)
+    beside = np.append(np.minimum(first + 1, stop - 1), np.maximum(stop - 2, first))
+    low[beside], high[beside] = b[beside], d[beside]
+    median = np.minimum(np.maximum(value, np.minimum(low, high)), np.maximum(low, high))
+    ends = np.append(first, stop - 1)
+    median[ends] = value[ends]
+    return np.asarray(median)
 
 
 def _doubt_end(age: Floats, value: Floats, row: Ints, inward: int, noise: Floats) -> tuple[Bools, Floats]:
@@ -98,7 +100,7 @@ def _crossing(
     age: Floats, value: Floats, level: Floats, owner: Ints, first: Ints, stop: Ints, limit: Floats, noise: Floats
 ) -> Floats:
     limit = limit - 1e-12 * np.abs(limit)
-    rows = np.flatnonzero(level >= limit[owner])
+    rows = np.flatnonzero(level >= np.repeat(limit, stop - first))
     paths = owner[rows]
     with np.errstate(all="ignore"):
         wanted = np.nan_to_num((noise / (CROSSING_NOISE * np.abs(limit - level[first]))) ** 2 / 2, posinf=1e9)

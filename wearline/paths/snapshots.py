@@ -8,6 +8,7 @@ import numpy as np
 
 from wearline.numerics import ragged
 from wearline.numerics.arrays import Floats, Ints
+from wearline.numerics.parallel import side_by_side
 from wearline.paths.degradation import BATCH_ROWS, Paths
 from wearline.paths.denoise import roughness
 
@@ -52,13 +53,15 @@ def take_snapshots(paths: Paths, path: Ints, count: Ints | None = None, bins: in
     edges = np.array([_edges(int(n), bins) for n in lengths], int).reshape(-1, bins + 1)[which]
     w = np.diff(edges).astype(float)
     age_sum, value_sum, rough_sum = np.empty((3, *w.shape))
-    for batch in ragged.batches(count, BATCH_ROWS):
-        rows = ragged.rows_of(first[batch], (first + count)[batch])
+
+    def fill(batch: slice) -> None:
+        rows = ragged.selection(first[batch], first[batch] + count[batch])
         starts = (count[batch].cumsum() - count[batch])[:, None]
         age, value = paths.age[rows], paths.value[rows]
         age_sum[batch], value_sum[batch] = (ragged.sums(a, starts + edges[batch]) for a in (age, value))
         rough_sum[batch] = ragged.sums(roughness(age, value), starts + _after_two(edges[batch]))
 
+    list(side_by_side(fill, ragged.batches(count, BATCH_ROWS)))
     age = paths.age[first + count - 1]
     used = np.maximum(w, 1)
     y = np.where(w > 0, value_sum / used, paths.value[first][:, None])

@@ -60,16 +60,29 @@ def trend_of(snaps: Snapshots) -> Trend:
     whole, whole_error = _rise(x, y, w, points - 2, snaps.noise)
     rising = whole > stdtrit(np.maximum(points - 2, 1), np.where(points > 6, 0.99, 0.95))
 
-    best, best_error, onset = np.zeros(len(snaps)), np.full(len(snaps), np.inf), np.zeros(len(snaps))
-    for bin_ in range(3, x.shape[1] - 2):
-        score, error = _rise(np.maximum(x - x[:, [bin_]], 0), y, w, points - 3, snaps.noise)
-        better = (w[:, bin_ - 2] > 0) & (score > 0) & (error < best_error)
-        best, best_error = np.where(better, score, best), np.where(better, error, best_error)
-        onset = np.where(better, x[:, bin_], onset)
+    onset = _best_onset(x, y, w)
+    best, best_error = _rise(np.maximum(x - onset[:, None], 0), y, w, points - 3, snaps.noise)
     turned = best > stdtrit(np.maximum(points - 3, 1), 0.9995)  # strict, because the best of a dozen onsets is tested
     earlier, _ = _rise(x, y, w * (x < onset[:, None]), points - 3, snaps.noise)
     was_flat = turned & (best_error < 0.5 * whole_error) & (earlier < 4)
     return Trend(rising | turned, np.where(was_flat, onset * snaps.age, np.nan))
+
+
+def _best_onset(x: Floats, y: Floats, w: Floats) -> Floats:
+    """The bin's x from which a rising line, after a flat one, fits best. NaN if none rises."""
+    total = np.maximum(w.sum(axis=1), 1e-300)
+    x, y, w = (np.ascontiguousarray(each.T) for each in (x, y - (np.vecdot(w, y) / total)[:, None], w))
+    # Sums over the later bins of w, wy, and of wh, wh² and why, where h is the distance beyond this bin.
+    weight, moment, first, second, product, best = np.zeros((6, len(total)))
+    onset = np.full(len(total), np.nan)
+    for bin_ in range(len(x) - 2, 2, -1):
+        step, weight, moment = x[bin_ + 1] - x[bin_], weight + w[bin_ + 1], moment + w[bin_ + 1] * y[bin_ + 1]
+        second, first = second + step * (2 * first + step * weight), first + step * weight
+        product = product + step * moment
+        explained = product**2 / np.maximum(second - first**2 / total, 1e-24)
+        better = (bin_ < len(x) - 2) & (w[bin_ - 2] > 0) & (product > 0) & (explained >= best)
+        best, onset = np.where(better, explained, best), np.where(better, x[bin_], onset)
+    return onset
 
 
 def has_fallen_back(snaps: Snapshots) -> Bools:

@@ -63,6 +63,8 @@ def point_forecasts(forecasts: Forecasts, config: FleetConfig, dated: bool) -> p
 def governing_rows(forecasts: Forecasts) -> Ints:
     """For each unit, in order of name, the path that is in most danger."""
     table = forecasts.table
+    if table["unit"].is_monotonic_increasing and table["unit"].is_unique:
+        return table.index.to_numpy()
     order = table[["unit"]].assign(
         # A point that shows nothing must not hide one that moves.
         rank=table["status"].map(STATUS_RANK).astype(float) + 0.5 * (table["calibration"] == "age_prior"),

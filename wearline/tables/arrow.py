@@ -1,5 +1,6 @@
 """Between a table's declaration, its pandas frame and its Arrow form."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,12 @@ CATEGORIES = ("unit", "point", "indicator", "sensor", "tag", "value_unit", "sour
 
 
 def empty_frame(table: Table) -> pd.DataFrame:
-    return to_frame(pa.schema([(c.name, ARROW_TYPES[c.type]) for c in table.columns]).empty_table())
+    return _empty_frame(tuple((column.name, column.type) for column in table.columns)).copy()
+
+
+@cache
+def _empty_frame(columns: tuple[tuple[str, str], ...]) -> pd.DataFrame:
+    return to_frame(pa.schema([(name, ARROW_TYPES[type_]) for name, type_ in columns]).empty_table())
 
 
 def to_frame(rows: pa.Table) -> pd.DataFrame:

@@ -68,7 +68,8 @@ def gather_evidence(
     if worth[sampled].min(initial=np.inf) < settings.laws_fade_by:
         laws = pool.predict(snaps, state), try_on_lower_levels(population, pool, settings.trial_cuts)
     failures = len(np.unique(population.group[population.failed]))
-    unseen, truncation = np.zeros(len(snaps)), 0.0
+    unseen: Floats = np.zeros(len(snaps))
+    truncation = 0.0
     if history:
         unseen = unseen_share(population, outcomes, snaps.age, ratios_from(forecast.quantiles))
         truncation = truncation_of(unseen[sampled], max(failures, history.units), settings)

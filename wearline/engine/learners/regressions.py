@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wearline.numerics.arrays import Floats, Ints, by_rows
+from wearline.numerics.arrays import Floats, Ints
+from wearline.numerics.products import by_rows
 
 KNOTS = 8
 RIDGE_WIDTH, PENALTY = 0.15, 0.3  # the width is in ranks of progress

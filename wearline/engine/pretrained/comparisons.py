@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from wearline.engine.pretrained.curves import Curves
 from wearline.engine.pretrained.tokens import KNOTS, Tokens, as_target
-from wearline.numerics.arrays import Bools, Floats, by_rows
+from wearline.numerics.arrays import Bools, Floats
+from wearline.numerics.products import by_rows
 
 LOOKS_BACK = (9, 14)  # knots at about 0.55 and 0.87 of the record, from which recent paces are compared
 COMPARISONS, SUMMARY_SIZE = 30, 15

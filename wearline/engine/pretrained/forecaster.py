@@ -14,7 +14,9 @@ from wearline.engine.pretrained.comparisons import compare
 from wearline.engine.pretrained.network import QUANTILE_LEVELS, Network
 from wearline.engine.pretrained.tokens import CUSHION, NEVER_IN_AGES, Records, Tokens, tokenise
 from wearline.numerics import ragged
-from wearline.numerics.arrays import Floats, Ints, by_rows
+from wearline.numerics.arrays import Floats, Ints
+from wearline.numerics.parallel import side_by_side
+from wearline.numerics.products import by_rows
 from wearline.paths.snapshots import Snapshots
 
 NAME = "pretrained"
@@ -22,7 +24,7 @@ WEIGHTS = Path(__file__).with_name("weights.npz")
 MOST_CONTEXT = 64  # paths; no simulated fleet is larger
 AMPLE_FAILURES = 100  # beyond these the fleet's history has nearly all the say, so the context shrinks, down to half
 MOST_UNSEEN = 2.0  # times the span that the whole way takes; hardly any simulated record begins later
-PAIRS_A_BLOCK, ROWS_A_BLOCK = 10_000, 40_000  # these keep the working arrays in the processor's cache
+PAIRS_A_BLOCK, ROWS_A_BLOCK = 20_480, 80_000  # these keep the working arrays in the processor's cache
 _TO_LEVELS = interpolation(ndtri(QUANTILE_LEVELS), NORMAL_SCORES)
 
 
@@ -63,14 +65,17 @@ class Pretrained:
         quantiles, novelty = np.full((len(snaps), len(LEVELS)), np.nan), np.full(len(snaps), np.nan)
         aimed = np.flatnonzero(np.isfinite(snaps.limit) & (len(self.path) > 0))
         excess = _excess_age(self.population, snaps, self.most_unseen)
-        tokens = _tokens(self.population, snaps[aimed], excess[aimed], with_outcomes=False)
-        for block in ragged.batches(np.full(len(aimed), max(len(self.path), 16)), PAIRS_A_BLOCK):
-            rows, queries = aimed[block], tokens[block]
+
+        def fill(rows: Ints) -> None:
+            queries = _tokens(self.population, snaps[rows], excess[rows], with_outcomes=False)
             visible = (snaps.path[rows, None] != self.path) & (snaps.group[rows, None] != group)
             embedded = network.encode(queries.features)
             inputs = compare(queries[None], self.context[None], visible[None])
             quantiles[rows] = by_rows(network.quantiles(inputs, embedded[None], self.embedded[None])[0], _TO_LEVELS)
             novelty[rows] = network.novelty(embedded)
+
+        blocks = ragged.batches(np.full(len(aimed), max(len(self.path), MOST_CONTEXT // 2)), PAIRS_A_BLOCK)
+        list(side_by_side(fill, (aimed[block] for block in blocks)))
         # Training does not tell one endless life from another, so nothing above this means anything.
         age = snaps.age - excess
         ceiling = np.log(NEVER_IN_AGES * np.maximum(self.context.age.max(initial=0) / age, 1))
@@ -106,7 +111,7 @@ def _tokens(population: Population, snaps: Snapshots, excess: Floats, with_outco
 
     def records(batch: slice) -> Records:
         counts = snaps.count[batch]
-        rows = ragged.rows_of(first[batch], first[batch] + counts)
+        rows = ragged.selection(first[batch], first[batch] + counts)
         return Records(
             age=paths.age[rows] - np.repeat(excess[batch], counts),
             value=paths.value[rows],

@@ -12,7 +12,7 @@ import numpy as np
 
 from wearline.engine.pretrained.comparisons import ANALOGUES, COMPARISONS, SUMMARY_SIZE, Inputs
 from wearline.engine.pretrained.tokens import TOKEN_SIZE, WINDOWS
-from wearline.numerics.arrays import by_rows
+from wearline.numerics.products import by_rows
 
 WIDTH, HIDDEN, LAYERS, HEADS, HEAD_SIZE = 96, 224, 3, 4, 16
 QUANTILE_LEVELS = np.array([0.005, 0.025, 0.05, 0.12, 0.28, 0.5, 0.72, 0.88, 0.95, 0.975, 0.995])

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from wearline.numerics import ragged
-from wearline.numerics.arrays import Bools, Floats, Ints, by_rows
+from wearline.numerics.arrays import Bools, Floats, Ints
+from wearline.numerics.products import by_rows
 
 BINS = 20
 # Edges in shares of the record. Bins are narrow in running-in, and narrowest at the end, which says most.
