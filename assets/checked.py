@@ -34,6 +34,7 @@ def check_fleet(context: Any, session: Session, fleet: str) -> CheckResult:
     with session.guard(fleet, context.retry_number):
         refit = with_progress(session[fleet], context)
         passed = refit.withdraw_pass()
+        session.begin_catalog()  # a core is free while Great Expectations loads
         intake = check_inputs(refit.lake, fleet, refit.kind, refit.config, refit.division, passed)
         refit.dated, facts = intake.dated, {}
         for name in list(intake.tables):

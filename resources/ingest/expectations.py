@@ -7,6 +7,7 @@ from dataclasses import astuple, dataclass
 from functools import cache
 from itertools import chain
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -49,7 +50,9 @@ def _validate(name: str, expectations: list[Any], rows: pd.DataFrame) -> Outcome
     suite = gx.ExpectationSuite(name=name, expectations=expectations)
     failures = []
     for start in range(0, len(rows) or 1, BATCH_ROWS):
-        batch = whole.get_batch({"dataframe": rows.iloc[start : start + BATCH_ROWS]})
+        # Below this size it fingerprints the rows, which nothing reads and which takes as long as the expectations.
+        with patch("great_expectations.execution_engine.pandas_execution_engine.HASH_THRESHOLD", 0, create=True):
+            batch = whole.get_batch({"dataframe": rows.iloc[start : start + BATCH_ROWS]})
         report = batch.validate(suite, result_format="BOOLEAN_ONLY")
         failures += [str(each.expectation_config.description) for each in report.results if not each.success]
     return Outcome([each.description for each in expectations], list(dict.fromkeys(failures)))
@@ -62,7 +65,6 @@ def validate_accepted(rows: pd.DataFrame, source: Input, is_new: Bools) -> Outco
         expectations = list(_of_columns(_great_expectations()[0].expectations, rows, source))
         if not is_new.any():
             return Outcome([each.description for each in expectations], [])
-        # It fingerprints every column that it is given, which takes longer than the expectations do.
         rows = rows.filter(sorted({each.column for each in expectations}))
         return _validate(f"{source.name}_accepted", expectations, rows if is_new.all() else rows[is_new])
 

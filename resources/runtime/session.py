@@ -66,11 +66,13 @@ class Session:
         if self.request.make_current:
             record_start(self.lake, fleet)
         self.stamps[fleet] = inputs_stamp(self.lake, fleet, self.lake.config())
+        return refit
+
+    def begin_catalog(self) -> None:
+        """A new lake's is built on the side. If that fails, the end of the run tries again and reports why."""
         if self.lake.catalog and not self.lake.catalog.exists():
-            # Building it takes seconds. If this fails, the end of the run tries again and reports why.
             all_tables()  # imports every kind, which two threads must not do at once
             self.aside.submit(refresh_catalog, self.lake)
-        return refit
 
     def finish(self, fleet: str, run_id: str) -> tuple[str, list[str]]:
         """Publish, and tidy up. Returns what happened, and warnings."""

@@ -43,12 +43,15 @@ class FleetPrior:
     covariate_effect: Floats  # on shape and amplitude
 
     def normal(self, group: Ints, covariates: Floats) -> tuple[Floats, ...] | None:
-        """For each snapshot, from the paths outside its group: the means of s and a, var s, cov(s, a) and var a."""
+        """From the paths outside each snapshot's group: the means of s and a, var s, cov(s, a) and var a.
+
+        What is the same for all snapshots may be given once.
+        """
         if len(self.group) < 2:
             return None
-        totals = np.tile(self.moments.sum(axis=0), (len(group), 1))
+        totals = self.moments.sum(axis=0, keepdims=True)
         if (group >= 0).any():
-            totals -= (group[:, None] == self.group) @ self.moments
+            totals = totals - (group[:, None] == self.group) @ self.moments
         count = np.maximum(totals[:, 0], 1e-9)
         s, a, ss, sa, aa = (totals[:, 1:] / count[:, None]).T
         share, widen = count / (count + 1), 1 + 2 / count
@@ -87,7 +90,7 @@ def learn_prior(grid: Grid, group: Ints, covariates: Floats) -> FleetPrior:
     effect = np.zeros((covariates.shape[1], 2))
     prior = FleetPrior(group[:0], np.zeros((0, 6)), mean, effect)
     for _ in range(ROUNDS if len(group) >= 2 else 0):
-        seen = posterior(grid, prior.normal(np.full(len(group), -1), covariates))
+        seen = posterior(grid, prior.normal(np.array([-1]), covariates))
         shape, amplitude = grid.shape, grid.amplitude + seen.shift
         if 0 < covariates.shape[1] <= MOST_COVARIATES_PER_PATH * len(group):
             means = np.column_stack([(seen.weight * each).sum(axis=1) for each in (shape, amplitude)])
@@ -95,6 +98,7 @@ def learn_prior(grid: Grid, group: Ints, covariates: Floats) -> FleetPrior:
             effect = np.linalg.solve(gram + np.diag(np.diag(gram) / len(group) + 1e-300), centred.T @ means)
             explained = centred @ effect
             shape, amplitude = shape - explained[:, :1], amplitude - explained[:, 1:]
-        terms = (1.0, shape, amplitude, shape**2, shape * amplitude, amplitude**2 + seen.variance)
-        prior = FleetPrior(group, np.column_stack([(seen.weight * t).sum(axis=1) for t in terms]), mean, effect)
+        terms = (shape, amplitude, shape**2, shape * amplitude, amplitude**2 + seen.variance)
+        moments = np.array([np.ones(len(group)), *(np.vecdot(seen.weight, each) for each in terms)]).T
+        prior = FleetPrior(group, moments, mean, effect)
     return prior

@@ -1,5 +1,6 @@
 """The backtest: what the fleet would have published at earlier times, scored against what happened."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -59,16 +60,19 @@ def sampled(fleet: Fleet) -> Fleet:
 def _replay(fleet: Fleet) -> pd.DataFrame:
     """The published forecast of each running unit, and each candidate's for the same path."""
     published = fleet.forecasts
-    blend = _rows(fleet, published, BLEND, published.quantiles[:, REPORTED]).iloc[governing_rows(published)]
+    blend = _rows(fleet, published, {BLEND: published.quantiles[:, REPORTED]}).iloc[governing_rows(published)]
     # A computed indicator can reach its limit in a unit that runs on, and that is a forecast like any other.
     is_settled = (blend["status"] == "retired") | ((blend["status"] == "limit_reached") & fleet.kind.is_measured)
     blend = blend[blend["is_known"] & ~is_settled]
     source = published if published.candidates else fleet.ensemble
-    candidates = [_rows(fleet, source, name, quantiles) for name, quantiles in source.candidates.items()]
-    return pd.concat([blend, *(rows[rows["is_known"]].merge(blend[SERIES]) for rows in candidates)])
+    if not source.candidates:
+        return blend
+    rows = _rows(fleet, source, source.candidates)
+    return pd.concat([blend, rows[rows["is_known"]].merge(blend[SERIES])])
 
 
-def _rows(fleet: Fleet, forecasts: Forecasts, model: str, quantiles: Floats) -> pd.DataFrame:
+def _rows(fleet: Fleet, forecasts: Forecasts, by_model: Mapping[str, Floats]) -> pd.DataFrame:
+    """A row for each of the models and each path, from their 5, 50 and 95 % quantiles."""
     table = forecasts.table
     rows = table[[*PATH_KEY, "status", "time", "age"]].astype(dict.fromkeys(SERIES, "str"))
     if forecasts is fleet.forecasts:
@@ -76,12 +80,11 @@ def _rows(fleet: Fleet, forecasts: Forecasts, model: str, quantiles: Floats) -> 
         is_on_engine_clock = own_clock.notna() & (own_clock == table.get("time_unit"))
     else:
         rows, is_on_engine_clock = fleet.problem.on_calendar(rows, "time"), pd.Series(True, rows.index)
-    shown = np.where(quantiles > table[["horizon"]].to_numpy(float), np.nan, quantiles)
-    return rows.assign(
-        model=model,
-        cutoff=fleet.as_of,
+    rows = rows.assign(cutoff=fleet.as_of, time_scale=forecasts.time_scale, is_on_engine_clock=is_on_engine_clock)
+    path, quantiles = np.tile(np.arange(len(rows)), len(by_model)), np.concatenate(list(by_model.values()))
+    shown = np.where(quantiles > table[["horizon"]].to_numpy(float)[path], np.nan, quantiles)
+    return rows.iloc[path].assign(
+        model=np.repeat(list(by_model), len(rows)),
         is_known=~np.isnan(quantiles[:, 0]),
-        time_scale=forecasts.time_scale,
-        is_on_engine_clock=is_on_engine_clock,
         **dict(zip(QUANTILES, shown.T, strict=True)),
     )

@@ -49,10 +49,11 @@ def score_cases(cases: pd.DataFrame) -> dict[str, float]:
     misses = (lasted[:, None] - np.minimum(quantiles, CAP_IN_LIVES * life[:, None])) / life[:, None]
     levels = np.array(list(QUANTILES.values()))
     # The horizon is the longest remaining life from which every later median stays close.
-    ordered = cases.assign(share=lasted / life, close=np.abs(misses[:, 1]) <= ALPHA_OF_LIFE)
-    ordered = ordered[has_failed].sort_values("true_rul")
-    cycle = [ordered["unit"], ordered["cycle"]]
-    horizons = (ordered["share"] * ordered["close"].groupby(cycle).cummin()).groupby(cycle).max()
+    cycle = cases.groupby(["unit", "cycle"], observed=True, sort=False).ngroup().to_numpy()
+    is_close, first_miss = np.abs(misses[:, 1]) <= ALPHA_OF_LIFE, np.full(len(cases), np.inf)
+    np.minimum.at(first_miss, cycle[has_failed & ~is_close], lasted[has_failed & ~is_close])
+    shares = pd.Series(lasted / life * (lasted < first_miss[cycle]))
+    horizons = shares[has_failed].groupby(cycle[has_failed]).max()
     late = weights[lasted < quantiles[:, 0]].sum() / len(cases)
     outlived = weights[lasted > quantiles[:, 2]].sum() / len(cases)
 
