@@ -1,4 +1,4 @@
-"""`wearline.forecast` against a loop of `curve_fit`, on one thread, and how its time grows with the data.
+"""`wearline.forecast` against a loop of `curve_fit`, and how its time grows with the data.
 
 OPENBLAS_NUM_THREADS=1 python -m benchmarks.speed
 """
@@ -14,6 +14,9 @@ from scipy.optimize import curve_fit
 
 import wearline
 from benchmarks.fleets import LARGE_LIMIT, large_fleet
+from wearline.numerics.arrays import Floats
+
+RUNS = 5
 
 
 def curve_fit_loop(readings: pd.DataFrame, limit: float, direction: str = "up") -> pd.DataFrame:
@@ -32,18 +35,22 @@ def curve_fit_loop(readings: pd.DataFrame, limit: float, direction: str = "up") 
     return pd.DataFrame(rows, columns=["unit", "rul_p05", "rul_p50", "rul_p95"])
 
 
-def seconds(forecast: Callable[..., pd.DataFrame], units: int, readings: int) -> float:
+def seconds(forecast: Callable[..., pd.DataFrame], units: int, readings: int) -> Floats:
+    """By the clock and by the processor, which differ because Wearline uses two threads."""
     forecast(large_fleet(50, 100), LARGE_LIMIT)  # imports are not timed
-    rows, started = large_fleet(units, readings), time.process_time()
+    rows = large_fleet(units, readings)
+    started = np.array([time.perf_counter(), time.process_time()])
     forecast(rows, LARGE_LIMIT)
-    return time.process_time() - started
+    return np.array([time.perf_counter(), time.process_time()]) - started
 
 
 def main() -> None:
-    ours, loop = (seconds(each, 10_000, 100) for each in (wearline.forecast, curve_fit_loop))
-    print(f"10,000 units of 100 readings: {ours:.2f} s, against {loop:.2f} s for the loop: {loop / ours:.1f}× as fast")
-    print(f"Ten times the units: {seconds(wearline.forecast, 100_000, 100) / ours:.1f}× the time")
-    print(f"Ten times the readings: {seconds(wearline.forecast, 10_000, 1000) / ours:.1f}× the time")
+    runs = np.array([[seconds(each, 10_000, 100) for each in (wearline.forecast, curve_fit_loop)] for _ in range(RUNS)])
+    ours, (by_clock, by_processor) = np.median(runs[:, 0, 0]), (runs[:, 1] / runs[:, 0]).T
+    print(f"10,000 units of 100 readings: {ours:.2f} s, {np.median(by_clock):.1f}× as fast as the loop")
+    print(f"  from {by_clock.min():.1f}× to {by_clock.max():.1f}×; in processor time {np.median(by_processor):.1f}×")
+    print(f"Ten times the units: {seconds(wearline.forecast, 100_000, 100)[0] / ours:.1f}× the time")
+    print(f"Ten times the readings: {seconds(wearline.forecast, 10_000, 1000)[0] / ours:.1f}× the time")
 
 
 if __name__ == "__main__":
