@@ -83,7 +83,8 @@ class Divided:
         """Of the units named, as many as may be held beside the sample."""
         assert self.sample
         rows = self.readings.reindex(pd.Index(names).difference(self.sample.weights.index, sort=False), fill_value=0)
-        return pd.Index(rows.index[rows.cumsum() <= GATHERED_ROWS])
+        fitting: pd.Index = rows.index[rows.cumsum() <= GATHERED_ROWS]
+        return fitting
 
     def sample_fleet(self, further: Collection[str] = (), whole: Whole | None = None) -> Fleet:
         """The sample and `further` units. It gives their forecasts, and the tables that rest on the sample alone."""

@@ -26,7 +26,9 @@ def _in_blocks(rows: Floats, matrix: Floats) -> Floats:
     if count % BLOCK_ROWS:
         rows = np.concatenate([rows, np.zeros((-count % BLOCK_ROWS, inputs), rows.dtype)])
     blocks = np.ascontiguousarray(rows).reshape(-1, BLOCK_ROWS, inputs)
-    return np.asarray((np.ascontiguousarray(matrix).T @ blocks.mT).mT.reshape(-1, outputs)[:count])
+    products = (np.ascontiguousarray(matrix).T @ blocks.mT).mT
+    # A lone block would stay transposed, and later sums along its rows would then round in another order.
+    return np.ascontiguousarray(products).reshape(-1, outputs)[:count]
 
 
 @cache
