@@ -137,6 +137,17 @@ def test_a_unit_with_a_higher_limit_is_not_given_the_life_of_the_others():
     assert forecast["rul_p50"] == pytest.approx(70, rel=0.1)
 
 
+@pytest.mark.parametrize(("scale", "offset"), [(1, 30), (5, 0)])
+def test_machines_that_read_higher_throughout_get_the_forecasts_of_their_like(scale, offset):
+    rng = np.random.default_rng(0)
+    wear = {f"u{n}": 4 + 6 * (np.arange(40) / rng.uniform(50, 90)) ** 1.5 for n in range(12)}
+    alike, larger = paths(**wear), list(wear)[:5]
+    mixed = alike.assign(value=alike["value"].mask(alike["unit"].isin(larger), alike["value"] * scale + offset))
+    units = pd.DataFrame({"unit": larger, "limit": 10 * scale + offset})
+    right, found = wearline.forecast(alike, 10), wearline.forecast(mixed, 10, units=units)
+    np.testing.assert_allclose(found[QUANTILES], right[QUANTILES], rtol=0.05)
+
+
 def test_the_reason_points_to_an_unlogged_repair_and_to_a_wrong_direction():
     fleet = paths(falling=20 - np.arange(30) / 10, repaired=np.arange(70) % 40 / 5, steady=np.arange(40) / 5)
     falling, repaired, steady = wearline.forecast(fleet, 10)["reason"]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from wearline.laws import Candidate
 from wearline.numerics.arrays import Bools, Floats, Ints, seeded_sample
+from wearline.numerics.lines import median_slope
 from wearline.paths.degradation import Paths, independent_groups
 from wearline.paths.snapshots import MIN_READINGS, Snapshots, take_snapshots
 from wearline.paths.state import State, state_of, trend_of
@@ -29,7 +30,7 @@ class Population:
     was_replaced: Bools  # likewise: its cycle ended without a failure
     sample: Snapshots  # a bounded sample of the paths, whole
     rising: Snapshots  # those of the sample that have a trend
-    start: float  # the usual level when new
+    starts: Floats  # for each path of the fleet, the usual level when new of paths with its limit
     failure_level: float  # stands in for a missing limit; NaN if nothing has failed
 
     @property
@@ -44,11 +45,11 @@ class Population:
         return replace(snaps, limit=limit, group=self.group[snaps.path] if held_out else snaps.group)
 
     def progress(self, snaps: Snapshots, state: State) -> Floats:
-        """0 at the fleet's usual start and 1 at the limit."""
-        return (state.level - self.start) / self.span(snaps)
+        """0 at the usual start and 1 at the limit."""
+        return (state.level - self.starts[snaps.path]) / self.span(snaps)
 
     def span(self, snaps: Snapshots) -> Floats:
-        return np.asarray(np.maximum(snaps.limit - self.start, 3 * snaps.noise))
+        return np.asarray(np.maximum(snaps.limit - self.starts[snaps.path], 3 * snaps.noise))
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,6 @@ def population_of(paths: Paths, covered: Ints) -> Population:
     failed = readable[paths.failed[readable] & lived]
     group = independent_groups(paths, failed if len(failed) >= 2 else readable)
     sample = take_snapshots(paths, seeded_sample(readable[paths.is_typical[readable]], PRIOR_PATHS))
-    start = float(np.median(sample.y[:, 0])) if len(sample) else np.nan
     rising = sample[trend_of(sample).is_rising]
     failure_level = np.nan
     if len(failed) and np.isnan(paths.numbers("limit")[members]).any():
@@ -113,6 +113,18 @@ def population_of(paths: Paths, covered: Ints) -> Population:
         was_replaced=(paths.table["outcome"] == "censored").to_numpy(),
         sample=sample,
         rising=replace(rising, group=group[rising.path]),
-        start=start,
+        starts=_usual_starts(paths, sample),
         failure_level=failure_level,
     )
+
+
+def _usual_starts(paths: Paths, sample: Snapshots) -> Floats:
+    """The median first reading. Where limits differ it follows them, as a larger machine may read higher throughout."""
+    limits, first, has_limit = paths.signs * paths.numbers("limit"), sample.y[:, 0], np.isfinite(sample.limit)
+    starts = np.full(len(limits), np.median(first) if len(sample) else np.nan)
+    known, first = sample.limit[has_limit], first[has_limit]
+    if len(np.unique(known)) < 2:
+        return starts
+    slope = median_slope(known, first)
+    following = np.median(first - slope * known) + slope * np.clip(limits, known.min(), known.max())
+    return np.where(np.isfinite(limits), following, starts)

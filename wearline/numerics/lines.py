@@ -25,6 +25,14 @@ def fit_line(x: Floats, y: Floats, w: Floats) -> Line:
     return Line(y_mean + slope * (1 - x_mean), slope, 1 / total + (1 - x_mean) ** 2 / spread, 1 / spread)
 
 
+def median_slope(x: Floats, y: Floats) -> float:
+    """The median of the slopes between pairs of points, each weighted by its run (Jaeckel 1972). `x` must vary."""
+    run, rise = x[:, None] - x, y[:, None] - y
+    run, rise = run[run > 0], rise[run > 0]
+    # Either side of a half, so that rounding cannot choose between the two middle slopes.
+    return float(np.quantile(rise / run, [0.5 - 1e-9, 0.5 + 1e-9], weights=run, method="inverted_cdf").mean())
+
+
 def lag_correlation(residuals: Floats, w: Floats) -> Floats:
     scaled = residuals * np.sqrt(w)
     power = np.einsum("sb,sb->s", scaled, scaled)

@@ -26,7 +26,7 @@ def as_ratio(target: Floats) -> Floats:
 
 def describe(population: Population, snaps: Snapshots, state: State, pretrained: Floats) -> Floats:
     """The features, a row for each snapshot."""
-    span = population.span(snaps)
+    start, span = population.starts[snaps.path], population.span(snaps)
     progress = np.clip(population.progress(snaps, state), -1, 2)
     gap = np.maximum(1 - progress, 0) + 0.02
     noise_slope = snaps.noise[:, None] / np.sqrt(snaps.count[:, None])
@@ -36,12 +36,12 @@ def describe(population: Population, snaps: Snapshots, state: State, pretrained:
         np.arcsinh(progress / 0.1),
         np.log(gap),
         np.log(snaps.age),
-        np.log(np.where(snaps.limit > population.start, snaps.limit - population.start, span)),
-        np.clip((state.start - population.start) / span, -1, 1),
+        np.log(np.where(snaps.limit > start, snaps.limit - start, span)),
+        np.clip((state.start - start) / span, -1, 1),
         np.log(state.recent_noise / span + 0.002),
         linear,
         pretrained,
-        *(np.arcsinh((_level_around(snaps, share) - population.start) / span / 0.1) for share in COURSE_SHARES),
+        *(np.arcsinh((_level_around(snaps, share) - start) / span / 0.1) for share in COURSE_SHARES),
         population.paths.covariates.to_numpy(float)[snaps.path],
     ]
     return np.column_stack(columns)

@@ -116,7 +116,7 @@ def _tokens(population: Population, snaps: Snapshots, excess: Floats, with_outco
             age=paths.age[rows] - np.repeat(excess[batch], counts),
             value=paths.value[rows],
             counts=counts,
-            origin=np.full(len(counts), population.start),
+            origin=population.starts[path[batch]],
             limit=snaps.limit[batch],
             limit_is_learnt=limit_is_learnt[batch],
             life=(life - excess)[batch],
