@@ -29,7 +29,7 @@ class Records:
     age: Floats  # of all readings, end to end
     value: Floats
     counts: Ints
-    origin: Floats  # the fleet's usual value when new
+    origin: Floats  # the usual value when new, of paths with its limit
     limit: Floats
     limit_is_learnt: Bools  # it is the usual value at failure, as none was given
     life: Floats  # NaN unless the path failed
@@ -71,7 +71,7 @@ def tokenise(records: Records) -> Tokens:
     last = counts.cumsum() - 1
     first = last - counts + 1
     first_age, age = records.age[first], records.age[last]
-    # A unit whose own limit is near or below the fleet's usual start is measured from its own start.
+    # A unit whose own limit is near or below that usual start is measured from its own start.
     own_span = np.abs(records.limit - records.value[first])
     origin = np.where(records.limit - records.origin > 0.25 * own_span, records.origin, records.limit - own_span)
     span = np.maximum(records.limit - origin, 1e-300)
